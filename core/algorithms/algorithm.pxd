@@ -1,0 +1,18 @@
+from libc.stdint cimport int64_t
+
+from rollsieve.algorithms.items cimport Items
+from rollsieve.algorithms.selection cimport Selection
+from rollsieve.objectives.oracle cimport Item, Oracle
+
+
+cdef class Algorithm:
+    cdef Oracle oracle
+    cdef Py_ssize_t k
+
+    cdef void open_slide(self, int64_t number) noexcept nogil
+    cdef int offer(self, Item* item) except -1 nogil
+    cdef void expire(self, int64_t start) noexcept nogil
+    cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil
+    cdef int collect(self, Items* held) except -1 nogil
+    cdef object dump(self)
+    cdef int load(self, const Items* stock, dumped) except -1

@@ -1,0 +1,28 @@
+from libc.stdint cimport int64_t
+
+from rollsieve.encoding.columns cimport Event
+from rollsieve.objectives.oracle cimport Item, Oracle
+
+
+cdef struct Items:
+    # Owns one reference to each of its items. All zeros is the empty list.
+    Item** at
+    Py_ssize_t size, capacity
+
+
+cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL nogil
+cdef int study(Item* item, Oracle oracle) except -1 nogil
+cdef void release(Item* item) noexcept nogil
+
+cdef int append(Items* items, Item* item) except -1 nogil
+cdef int extend(Items* items, const Items* more) except -1 nogil
+cdef void clear(Items* items) noexcept nogil
+cdef void drop_before(Items* items, int64_t position) noexcept nogil
+cdef void sort_distinct(Items* items) noexcept nogil
+
+cdef list positions_of(const Items* items)
+cdef int extend_by_position(Items* items, const Items* stock, positions) except -1
+
+
+cdef inline Items no_items() noexcept nogil:
+    return Items(NULL, 0, 0)

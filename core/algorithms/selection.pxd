@@ -1,0 +1,22 @@
+from rollsieve.algorithms.items cimport Items, no_items
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle
+
+
+cdef struct Selection:
+    Items members
+    double value
+    Memo memo
+    Py_ssize_t absorbed  # how many of the members the memo knows
+
+
+cdef double gain_of(Selection* selection, Item* item, Oracle oracle, double floor) except -1 nogil
+cdef int admit(Selection* selection, Item* item, double gain) except -1 nogil
+cdef int assign(Selection* selection, const Selection* source) except -1 nogil
+cdef void empty(Selection* selection) noexcept nogil
+
+cdef list dump_selection(const Selection* selection)
+cdef int load_selection(Selection* selection, const Items* stock, dumped, Py_ssize_t most) except -1
+
+
+cdef inline Selection no_selection() noexcept nogil:
+    return Selection(no_items(), 0, Memo(NULL, NULL, 0), 0)

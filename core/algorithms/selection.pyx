@@ -1,0 +1,86 @@
+"""A chosen set with its value.
+
+The oracle hears of members only when a gain is asked for. So a set that is copied, restored or left over from an
+old era needs no special care, and a set that nobody asks about again costs nothing.
+"""
+
+from libc.math cimport isfinite
+
+from rollsieve.algorithms.items cimport append, clear, extend, extend_by_position, positions_of, study
+from rollsieve.encoding.columns cimport compare
+from rollsieve.objectives.oracle cimport forget
+
+
+cdef double gain_of(Selection* selection, Item* item, Oracle oracle, double floor) except -1 nogil:
+    """What the item would add; possibly 0 instead of a gain below `floor`."""
+    if not selection.members.size:
+        return item.single
+    if selection.memo.era != oracle.era or selection.absorbed < selection.members.size:
+        catch_up(selection, oracle)
+    if item.memo.era != oracle.era:
+        study(item, oracle)
+    cdef double gain = oracle.gain(&selection.memo, item, floor)
+    if gain < floor or repeats(selection, item):
+        return 0
+    return min(gain, item.single)
+
+
+cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil:
+    cdef Item* member
+    if selection.memo.era != oracle.era:
+        forget(&selection.memo)
+        oracle.start(&selection.memo)
+        selection.memo.era, selection.absorbed = oracle.era, 0
+    while selection.absorbed < selection.members.size:
+        member = selection.members.at[selection.absorbed]
+        if member.memo.era != oracle.era:
+            study(member, oracle)
+        oracle.add(&selection.memo, member)
+        selection.absorbed += 1
+    return 0
+
+
+cdef inline bint repeats(const Selection* selection, const Item* item) noexcept nogil:
+    """Log-det rewards a second copy of a vector, but the same id with the same features is the same item."""
+    cdef const Item* member
+    cdef Py_ssize_t i
+    for i in range(selection.members.size):
+        member = selection.members.at[i]
+        if member == item or (
+            item.event.id.size
+            and member.id_digest == item.id_digest
+            and not compare(member.event.id, item.event.id)
+            and not compare(member.event.features, item.event.features)
+        ):
+            return True
+    return False
+
+
+cdef int admit(Selection* selection, Item* item, double gain) except -1 nogil:
+    append(&selection.members, item)
+    selection.value += gain
+    return 0
+
+
+cdef int assign(Selection* selection, const Selection* source) except -1 nogil:
+    empty(selection)
+    extend(&selection.members, &source.members)
+    selection.value = source.value
+    return 0
+
+
+cdef void empty(Selection* selection) noexcept nogil:
+    forget(&selection.memo)
+    clear(&selection.members)
+    selection[0] = no_selection()
+
+
+cdef list dump_selection(const Selection* selection):
+    return [selection.value, positions_of(&selection.members)]
+
+
+cdef int load_selection(Selection* selection, const Items* stock, dumped, Py_ssize_t most) except -1:
+    selection.value, positions = dumped
+    if len(positions) > most or not (isfinite(selection.value) and selection.value >= 0):
+        raise ValueError(f"a stored set has {len(positions)} items and the value {selection.value}")
+    return extend_by_position(&selection.members, stock, positions)

@@ -1,0 +1,41 @@
+from libc.stdint cimport int64_t
+
+from rollsieve.algorithms.items cimport Items
+from rollsieve.algorithms.selection cimport Selection
+from rollsieve.objectives.oracle cimport Item, Oracle
+
+
+cdef struct Sieve:
+    # The set shared by the thresholds low, low * growth, ... up to and excluding high.
+    double low, high
+    Selection chosen
+
+
+cdef struct Instance:
+    int64_t start  # the position of its first item
+    int64_t previous  # the position of the item before that, or -1
+    Sieve* sieves  # those that are not full, by rising threshold
+    Py_ssize_t count
+    Selection best
+    double best_threshold
+    double largest  # single value
+
+
+cdef struct Rule:
+    Py_ssize_t k
+    double growth  # from one threshold to the next: 1 + δ
+
+
+cdef int open_instance(Instance* instance, const Item* first, int64_t previous, Rule rule) except -1 nogil
+cdef void close_instance(Instance* instance) noexcept nogil
+cdef int sift(Instance* instance, Item* item, Rule rule, Oracle oracle) except -1 nogil
+cdef double upper_bound(const Instance* instance, Rule rule, Oracle oracle) noexcept nogil
+cdef int collect(const Instance* instance, Items* held) except -1 nogil
+
+cdef list dump_instance(const Instance* instance)
+cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1
+
+
+cdef inline bint negligible(const Item* item) noexcept nogil:
+    """Zero, or so near it that its thresholds would underflow and stop growing."""
+    return item.single < 1e-280

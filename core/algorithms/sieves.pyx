@@ -1,0 +1,136 @@
+"""One instance of StreamAllThresholds (Algorithm 1 of Epasto et al.).
+
+Each threshold f(u₁)/2k · (1 + δ)ⁱ keeps a set, and takes an item while the set has room and the item's gain reaches
+the threshold. The best set is worth at least (1 - δ)/2 of the optimum over the items seen.
+
+Neighbouring thresholds nearly always agree, so a run of them is one sieve, which splits when a gain falls inside
+it. The last sieve is the empty set for all thresholds above the largest value seen, up to infinity: splitting it
+is the paper's lazy creation of thresholds. A full set never changes again, so only the best of those is kept.
+"""
+
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, ceil
+from libc.stdlib cimport free
+from libc.string cimport memmove, memset
+
+from rollsieve.algorithms.items cimport extend
+from rollsieve.algorithms.selection cimport (
+    admit, assign, dump_selection, empty, gain_of, load_selection, no_selection,
+)
+from rollsieve.objectives.oracle cimport resize
+
+
+cdef int open_instance(Instance* instance, const Item* first, int64_t previous, Rule rule) except -1 nogil:
+    """Starts an instance, which has yet to sift `first`."""
+    memset(instance, 0, sizeof(Instance))
+    instance.start, instance.previous = first.position, previous
+    return insert(instance, 0, first.single / (2 * rule.k), INFINITY)
+
+
+cdef void close_instance(Instance* instance) noexcept nogil:
+    while instance.count:
+        remove(instance, instance.count - 1)
+    free(instance.sieves)
+    empty(&instance.best)
+
+
+cdef int sift(Instance* instance, Item* item, Rule rule, Oracle oracle) except -1 nogil:
+    """Offers the item to every threshold. Returns whether any took it."""
+    cdef Py_ssize_t i = 0
+    cdef bint taken = False, refusing
+    cdef Sieve* sieve
+    cdef double gain
+    instance.largest = max(instance.largest, item.single)
+    while i < instance.count and instance.sieves[i].low <= item.single:
+        gain = gain_of(&instance.sieves[i].chosen, item, oracle, instance.sieves[i].low)
+        if gain < instance.sieves[i].low:
+            i += 1
+            continue
+        taken = True
+        refusing = split(instance, i, gain, rule)
+        sieve = &instance.sieves[i]
+        admit(&sieve.chosen, item, gain)
+        if beats_best(instance, sieve):
+            assign(&instance.best, &sieve.chosen)
+            instance.best_threshold = sieve.low
+        if sieve.chosen.members.size == rule.k:
+            remove(instance, i)
+            i += refusing
+        else:
+            i += 1 + refusing
+    return taken
+
+
+cdef inline bint beats_best(const Instance* instance, const Sieve* sieve) noexcept nogil:
+    if sieve.chosen.value == instance.best.value:
+        return sieve.low < instance.best_threshold
+    return sieve.chosen.value > instance.best.value
+
+
+cdef int split(Instance* instance, Py_ssize_t i, double gain, Rule rule) except -1 nogil:
+    """Gives the thresholds of sieve i that lie above `gain` a sieve of their own. Returns whether there were any."""
+    cdef double cut = instance.sieves[i].low, high = instance.sieves[i].high
+    while cut <= gain and cut < high:
+        cut *= rule.growth
+    if cut >= high:
+        return False
+    insert(instance, i + 1, cut, high)
+    assign(&instance.sieves[i + 1].chosen, &instance.sieves[i].chosen)
+    instance.sieves[i].high = cut
+    return True
+
+
+cdef int insert(Instance* instance, Py_ssize_t i, double low, double high) except -1 nogil:
+    instance.sieves = <Sieve*>resize(instance.sieves, (instance.count + 1) * sizeof(Sieve))
+    memmove(instance.sieves + i + 1, instance.sieves + i, (instance.count - i) * sizeof(Sieve))
+    instance.sieves[i] = Sieve(low, high, no_selection())
+    instance.count += 1
+    return 0
+
+
+cdef void remove(Instance* instance, Py_ssize_t i) noexcept nogil:
+    empty(&instance.sieves[i].chosen)
+    instance.count -= 1
+    memmove(instance.sieves + i, instance.sieves + i + 1, (instance.count - i) * sizeof(Sieve))
+
+
+cdef double upper_bound(const Instance* instance, Rule rule, Oracle oracle) noexcept nogil:
+    """No k of the items seen are worth more.
+
+    A sieve with room has refused only gains below its threshold, and gains only shrink as a set grows. So k more
+    items would add less than k thresholds to it.
+    """
+    cdef double bound = rule.k * instance.largest, refused
+    cdef Py_ssize_t i
+    for i in range(instance.count):
+        refused = ceil(instance.sieves[i].low) - 1 if oracle.integral else instance.sieves[i].low
+        bound = min(bound, instance.sieves[i].chosen.value + rule.k * refused)
+    return bound
+
+
+cdef int collect(const Instance* instance, Items* held) except -1 nogil:
+    cdef Py_ssize_t i
+    for i in range(instance.count):
+        extend(held, &instance.sieves[i].chosen.members)
+    return extend(held, &instance.best.members)
+
+
+cdef list dump_instance(const Instance* instance):
+    sieves = [
+        [instance.sieves[i].low, instance.sieves[i].high, dump_selection(&instance.sieves[i].chosen)]
+        for i in range(instance.count)
+    ]
+    best = dump_selection(&instance.best)
+    return [instance.start, instance.previous, instance.largest, instance.best_threshold, best, sieves]
+
+
+cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1:
+    """Fills an instance that is all zeros. It can be closed even if this fails."""
+    instance.start, instance.previous, instance.largest, instance.best_threshold, best, sieves = dumped
+    load_selection(&instance.best, stock, best, rule.k)
+    for low, high, chosen in sieves:
+        if not DBL_MIN <= low < high:
+            raise ValueError(f"a sieve has the thresholds {low} to {high}")
+        insert(instance, instance.count, low, high)
+        load_selection(&instance.sieves[instance.count - 1].chosen, stock, chosen, rule.k - 1)
+    return 0

@@ -1,0 +1,1 @@
+"""Events and state as bytes: what the compiled loops read and what runners store."""

@@ -1,0 +1,84 @@
+"""The frame around all stored bytes. `docs/state.md` describes the format."""
+
+import enum
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import msgpack
+import zstandard
+
+from rollsieve.encoding.columns import Batch, Column
+
+MAGIC = b"RSIV"
+VERSION = 1
+_HEADER = struct.Struct("<4sHB8s")  # magic, version, kind, fingerprint of the settings
+_CHECKSUM = struct.Struct("<I")
+
+
+class StateError(ValueError):
+    """Stored bytes cannot be used: they are damaged, too new, or were made with other settings."""
+
+
+class Kind(enum.IntEnum):
+    SKETCH = 1
+    PACKET = 2
+    CURSOR = 3
+
+
+def seal(kind: Kind, fingerprint: bytes, body: object) -> bytes:
+    framed = _HEADER.pack(MAGIC, VERSION, kind, fingerprint) + msgpack.packb(body)
+    return framed + _CHECKSUM.pack(zlib.crc32(framed))
+
+
+def unseal(sealed: bytes, kind: Kind, fingerprint: bytes | None = None) -> Any:
+    """The body of sealed bytes. They must carry `fingerprint`, if one is given."""
+    if not MAGIC.startswith(sealed[: len(MAGIC)]):
+        raise StateError("these bytes are not rollsieve state")
+    if len(sealed) < _HEADER.size + _CHECKSUM.size:
+        raise StateError(f"the state is truncated: only {len(sealed)} bytes are left")
+    _, version, found_kind, found_fingerprint = _HEADER.unpack_from(sealed)
+    if version > VERSION:
+        raise StateError(
+            f"the state has format version {version}, and this release reads up to {VERSION}. Upgrade rollsieve."
+        )
+    framed = memoryview(sealed)[: -_CHECKSUM.size]
+    if _CHECKSUM.pack(zlib.crc32(framed)) != sealed[-_CHECKSUM.size :]:
+        raise StateError("the state is truncated or corrupted: its checksum does not match")
+    if found_kind != kind:
+        raise StateError(f"these bytes are rollsieve state, but not a {kind.name.lower()}")
+    if fingerprint not in (None, found_fingerprint):
+        raise StateError(
+            "the state was written with other settings (objective, k, window, epsilon, algorithm or refine). "
+            "Go back to those settings, or start without the old state."
+        )
+    with reading():
+        return msgpack.unpackb(framed[_HEADER.size :])
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Turns whatever a malformed body provokes into a `StateError`."""
+    try:
+        yield
+    except StateError:
+        raise
+    except (ValueError, TypeError, LookupError, OverflowError, zstandard.ZstdError) as error:
+        raise StateError(f"the state is corrupted: {error}") from error
+
+
+def deflate(batch: Batch) -> bytes:
+    """Streams repeat themselves (the same place, the same tags), so even the fastest level pays."""
+    parts = [batch.packed_times]
+    for column in (batch.ids, batch.features, batch.data):
+        parts += [column.offsets, column.values]
+    return zstandard.compress(msgpack.packb(parts), 1)
+
+
+def inflate(deflated: bytes) -> Batch:
+    # Unlike `zstandard.decompress`, this does not allocate whatever size a damaged header claims.
+    times, *parts = msgpack.unpackb(zstandard.ZstdDecompressor().decompressobj().decompress(deflated))
+    ids, features, data = (Column(*parts[i : i + 2]) for i in (0, 2, 4))
+    return Batch(times, ids, features, data)

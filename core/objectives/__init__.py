@@ -1,0 +1,1 @@
+"""What makes a set of items good. Each objective has a Python face and a compiled oracle."""

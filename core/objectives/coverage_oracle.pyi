@@ -1,0 +1,3 @@
+from rollsieve.objectives.oracle import Oracle
+
+class CoverageOracle(Oracle): ...

@@ -1,0 +1,156 @@
+"""Coverage as bit operations.
+
+Tokens are numbered in order of appearance. A set is a bitset over those numbers, and an item is the list of the
+64-bit words that it touches, so one gain costs a few words whether the universe is small and dense or huge and
+sparse. The numbering is private: when tokens that have left the window crowd it, it starts afresh in a new era.
+"""
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
+
+cdef enum:
+    FIRST_TABLE_BITS = 8
+    SPARE_TOKENS = 1 << 15  # how many tokens may be numbered before it is worth asking which are still held
+
+
+cdef struct Entry:
+    int64_t token
+    Py_ssize_t number  # from 1; 0 marks a free entry
+
+
+cdef struct Word:
+    Py_ssize_t index
+    uint64_t bits
+
+
+cdef struct Words:
+    Py_ssize_t count
+    Word* words  # follows in the same block
+
+
+cdef struct Bitset:
+    Py_ssize_t length
+    uint64_t* bits
+
+
+cdef class CoverageOracle(Oracle):
+    cdef Entry* table  # open addressing, at most half full
+    cdef int table_bits
+    cdef Py_ssize_t numbered
+    cdef Py_ssize_t carried  # tokens of the items that outlived the last era
+    cdef Bitset scratch  # all zero between calls
+
+    def __cinit__(self):
+        self.integral = True
+        self.rehash(FIRST_TABLE_BITS)
+
+    def __dealloc__(self):
+        free(self.table)
+        free(self.scratch.bits)
+
+    cdef int study(self, Item* item) except -1 nogil:
+        cdef const int64_t* tokens = <const int64_t*>item.event.features.start
+        cdef Py_ssize_t count = item.event.features.size // sizeof(int64_t), distinct = 0, i, number
+        while 2 * (self.numbered + count) > (<Py_ssize_t>1) << self.table_bits:
+            self.rehash(self.table_bits + 1)
+        cdef Py_ssize_t length = (self.numbered + count) // 64 + 1
+        lengthen(&self.scratch, length)
+
+        cdef Words* touched = <Words*>resize(NULL, sizeof(Words) + min(count, length) * sizeof(Word))
+        touched[0] = Words(0, <Word*>(touched + 1))
+        item.memo.pointer, item.memo.dispose = touched, free
+        cdef uint64_t* bits = self.scratch.bits
+        for i in range(count):
+            number = self.number(tokens[i])
+            if not bits[number >> 6]:
+                touched.words[touched.count].index = number >> 6
+                touched.count += 1
+            bits[number >> 6] |= 1ULL << (number & 63)
+        for i in range(touched.count):
+            touched.words[i].bits = bits[touched.words[i].index]
+            bits[touched.words[i].index] = 0
+            distinct += ones(touched.words[i].bits)
+
+        self.carried += <Py_ssize_t>item.single
+        item.single = distinct
+        return 0
+
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        cdef Bitset* covered = <Bitset*>resize(NULL, sizeof(Bitset))
+        covered[0] = Bitset(0, NULL)
+        chosen.pointer, chosen.dispose = covered, free_bitset
+        return 0
+
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        cdef Bitset* covered = <Bitset*>chosen.pointer
+        cdef Words* touched = <Words*>item.memo.pointer
+        cdef Py_ssize_t i
+        lengthen(covered, self.numbered // 64 + 1)
+        for i in range(touched.count):
+            covered.bits[touched.words[i].index] |= touched.words[i].bits
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        cdef Bitset* covered = <Bitset*>chosen.pointer
+        cdef Words* touched = <Words*>item.memo.pointer
+        cdef Py_ssize_t i, shared = 0
+        for i in range(touched.count):
+            if touched.words[i].index < covered.length:
+                shared += ones(touched.words[i].bits & covered.bits[touched.words[i].index])
+        return item.single - shared
+
+    cdef void tidy(self) noexcept nogil:
+        # A new era renumbers the items still held, so it must be paid for by as many new tokens.
+        if self.numbered > SPARE_TOKENS + 2 * self.carried:
+            memset(self.table, 0, sizeof(Entry) << self.table_bits)
+            self.numbered = self.carried = 0
+            self.era += 1
+
+    cdef inline Py_ssize_t number(self, int64_t token) noexcept nogil:
+        cdef Entry* entry = find(self.table, self.table_bits, token)
+        if not entry.number:
+            self.numbered += 1
+            entry[0] = Entry(token, self.numbered)
+        return entry.number
+
+    cdef int rehash(self, int bits) except -1 nogil:
+        cdef Entry* table = <Entry*>resize(NULL, sizeof(Entry) << bits)
+        cdef Py_ssize_t i
+        memset(table, 0, sizeof(Entry) << bits)
+        if self.table:
+            for i in range((<Py_ssize_t>1) << self.table_bits):
+                if self.table[i].number:
+                    find(table, bits, self.table[i].token)[0] = self.table[i]
+        free(self.table)
+        self.table, self.table_bits = table, bits
+        return 0
+
+
+cdef inline Entry* find(Entry* table, int bits, int64_t token) noexcept nogil:
+    """The token's entry, or the free one where it belongs."""
+    cdef uint64_t place = (<uint64_t>token * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
+    while table[place].number and table[place].token != token:
+        place = (place + 1) & ((1ULL << bits) - 1)
+    return &table[place]
+
+
+cdef inline int lengthen(Bitset* bitset, Py_ssize_t length) except -1 nogil:
+    if length > bitset.length:
+        bitset.bits = <uint64_t*>resize(bitset.bits, length * sizeof(uint64_t))
+        memset(bitset.bits + bitset.length, 0, (length - bitset.length) * sizeof(uint64_t))
+        bitset.length = length
+    return 0
+
+
+cdef void free_bitset(void* bitset) noexcept nogil:
+    free((<Bitset*>bitset).bits)
+    free(bitset)
+
+
+cdef inline Py_ssize_t ones(uint64_t bits) noexcept nogil:
+    bits -= (bits >> 1) & 0x5555555555555555ULL
+    bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL)
+    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56

@@ -1,0 +1,40 @@
+from libc.stdint cimport int64_t, uint64_t
+
+from rollsieve.encoding.columns cimport Event
+
+
+cdef struct Memo:
+    # What an oracle has worked out about an item or a set. It can be dropped and rebuilt at any time, so it is
+    # never saved, and it is stale once its era is not the oracle's.
+    void* pointer
+    void (*dispose)(void*) noexcept nogil
+    int64_t era
+
+
+cdef struct Item:
+    Event event
+    int64_t position
+    uint64_t id_digest
+    double single  # the value of this item alone
+    Py_ssize_t references
+    Memo memo
+
+
+cdef class Oracle:
+    cdef int64_t era
+    cdef bint integral  # every gain is a whole number
+
+    cdef int study(self, Item* item) except -1 nogil
+    cdef int start(self, Memo* chosen) except -1 nogil
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil
+    cdef void tidy(self) noexcept nogil
+
+
+cdef void* resize(void* block, size_t size) except NULL nogil
+
+
+cdef inline void forget(Memo* memo) noexcept nogil:
+    if memo.pointer:
+        memo.dispose(memo.pointer)
+    memo[0] = Memo(NULL, NULL, 0)

@@ -1,0 +1,57 @@
+"""Lets the compiled algorithms call an objective that is written in Python."""
+
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.math cimport isfinite
+
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle
+
+from rollsieve.encoding import plain
+
+
+cdef class PythonOracle(Oracle):
+    cdef object objective
+
+    def __cinit__(self, objective):
+        self.objective = objective
+
+    cdef int study(self, Item* item) except -1 nogil:
+        with gil:
+            keep(&item.memo, plain.unpack(item.event.features.start[:item.event.features.size]))
+            item.single = self.ask(self.objective.start(), item)
+        return 0
+
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        with gil:
+            keep(chosen, self.objective.start())
+        return 0
+
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        with gil:
+            state = self.objective.add(<object>chosen.pointer, <object>item.memo.pointer)
+            if state is None:
+                raise TypeError(f"{type(self.objective).__name__}.add must return the new state, not None")
+            keep(chosen, state)
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        with gil:
+            return self.ask(<object>chosen.pointer, item)
+
+    cdef double ask(self, state, Item* item) except -1:
+        cdef double gain = self.objective.gain(state, <object>item.memo.pointer)
+        if not isfinite(gain):
+            raise ValueError(f"{type(self.objective).__name__} gave a gain of {gain}; gains must be finite")
+        # A difference of two rounded values can fall just below zero.
+        return max(gain, 0)
+
+
+cdef void keep(Memo* memo, value) noexcept:
+    Py_INCREF(value)
+    if memo.pointer:
+        let_go(memo.pointer)
+    memo.pointer, memo.dispose = <void*>value, let_go
+
+
+cdef void let_go(void* value) noexcept nogil:
+    with gil:
+        Py_DECREF(<object>value)

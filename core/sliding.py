@@ -1,0 +1,168 @@
+"""The sliding-window summary for use without Beam."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollsieve.encoding.codes import pack_id
+from rollsieve.encoding.columns import Batch, Column
+from rollsieve.objectives.base import Objective
+from rollsieve.objectives.formats import each, wrong_width
+from rollsieve.settings import Settings
+from rollsieve.sketch import Sketch, stored_settings
+from rollsieve.summary import Summary
+from rollsieve.times import EARLIEST, LATEST, UNTIMED, format_time, to_datetime, to_millis
+from rollsieve.windows import Window
+
+
+class SlidingSummary:
+    """Keeps the k items that best represent a sliding window, without keeping the window.
+
+    Every summary is worth at least (1/3 - epsilon) of the best k items of its window, and says in `upper_bound` what
+    those could be worth at most. The summaries do not depend on how the stream is cut into calls.
+
+    Args:
+        objective: `Coverage()`, `LogDet()`, or your own `Objective`.
+        k: The most items in a summary.
+        window: A `CountWindow` or a `TimeWindow`.
+        epsilon: Smaller is closer to the guarantee's 1/3, at the cost of time and memory.
+        algorithm: "smooth" is the smooth histogram of Epasto et al.; "greedy" keeps the whole window.
+        refine: Improve each answer by greedy and swaps over the items held. False gives the paper's own answer.
+
+    >>> from rollsieve import CountWindow, Coverage
+    >>> sketch = SlidingSummary(Coverage(), k=2, window=CountWindow(4, slide=2))
+    >>> summaries = sketch.extend([["a"], ["a", "b", "c"], ["b"], ["d", "e"], ["c"], ["f"]])
+    >>> [(s.window_start, s.window_end, s.value, [item.id for item in s.items]) for s in summaries]
+    [(0, 2, 3.0, [1]), (0, 4, 5.0, [1, 3]), (2, 6, 3.0, [3, 5])]
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        k: int,
+        window: Window,
+        *,
+        epsilon: float = 0.1,
+        algorithm: str = "smooth",
+        refine: bool = True,
+    ) -> None:
+        self._adopt(Sketch(Settings(objective, k, window, epsilon, algorithm, refine)))
+
+    def _adopt(self, sketch: Sketch) -> None:
+        self._sketch = sketch
+        self._lock = threading.Lock()  # the compiled loops run without the GIL
+        self._broken = False
+
+    def extend(
+        self, items: Any, times: Iterable[Any] | None = None, ids: Iterable[int | str] | None = None
+    ) -> list[Summary]:
+        """Adds the items, and returns the summaries of the windows that they closed.
+
+        Args:
+            items: Lists of tokens or a sparse matrix for `Coverage`; vectors or a 2-D array for `LogDet`.
+            times: Datetimes (UTC unless they have a zone), ISO 8601 texts, or seconds since the epoch. A time window
+                needs them, in order.
+            ids: Strings or integers. By default, an item's position in the stream, from 0.
+
+        Raises:
+            ValueError, TypeError: An item, time or id is unusable. The call then changes nothing.
+        """
+        features, data = self._sketch.settings.item_format.pack_all(items)
+        count = len(features)
+        millis = np.full(count, UNTIMED) if times is None else _millis(times)
+        packed_ids = Column.empty(count) if ids is None else Column.of(each(pack_id, ids, "ids"))
+        for name, length in (("times", len(millis)), ("ids", len(packed_ids))):
+            if length != count:
+                raise ValueError(f"there are {count} items but {length} {name}")
+        if count == 0:
+            return []
+        with self._lock:
+            if self._sketch.settings.timed:
+                self._check_order(millis)
+            if self._sketch.settings.item_format.uniform:
+                self._check_widths(features)
+            with self._intact():
+                return list(self._sketch.feed(Batch(millis.tobytes(), packed_ids, features, data)))
+
+    def advance(self, time: Any) -> list[Summary]:
+        """Returns the summaries of the time windows that end by `time`, for when no item comes to close them."""
+        millis = to_millis(time)
+        with self._lock, self._intact():
+            return list(self._sketch.advance(millis))
+
+    def finish(self) -> list[Summary]:
+        """Returns the summaries that are due at the end of the stream.
+
+        For a time window: each window that still holds an event, then an empty one. For a count window: the next
+        window cut short at the last event, unless a summary already ends there.
+        """
+        with self._lock, self._intact():
+            return list(self._sketch.finish())
+
+    @property
+    def items_held(self) -> int:
+        """How many distinct items are in memory."""
+        with self._lock:
+            return self._sketch.items_held()
+
+    def to_bytes(self) -> bytes:
+        """The whole state, in a versioned format that later releases will read."""
+        with self._lock, self._intact():
+            return self._sketch.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, objective: Objective | None = None) -> "SlidingSummary":
+        """Carries on from `to_bytes`. A user-written objective is not in the bytes, and must be given again.
+
+        Raises:
+            StateError: The bytes are damaged, come from a newer release, or were made with another objective.
+        """
+        data = bytes(memoryview(data))
+        restored = cls.__new__(cls)
+        restored._adopt(Sketch.from_bytes(data, stored_settings(data, objective)))
+        return restored
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_bytes, (self.to_bytes(), self._sketch.settings.objective)
+
+    @contextmanager
+    def _intact(self) -> Iterator[None]:
+        if self._broken:
+            raise RuntimeError("an earlier call failed half way; restore this summary with from_bytes, or start anew")
+        self._broken = True
+        yield
+        self._broken = False
+
+    def _check_order(self, millis: NDArray[np.int64]) -> None:
+        if millis[0] == UNTIMED:
+            raise ValueError("a time window needs the items' times: pass times=")
+        before = np.concatenate([[self._sketch.clock], millis[:-1]])
+        if (early := np.flatnonzero(millis < before)).size:
+            time, reached = (format_time(to_datetime(int(column[early[0]]))) for column in (millis, before))
+            raise ValueError(
+                f"times[{early[0]}]: {time} is before {reached}, which the stream has reached. "
+                "Sort the items by time, or let RollingSummary do it."
+            )
+
+    def _check_widths(self, features: Column) -> None:
+        widths = features.sizes()
+        expected = self._sketch.width or widths[0]
+        if (odd := np.flatnonzero(widths != expected)).size:
+            raise ValueError(f"items[{odd[0]}]: {wrong_width(int(widths[odd[0]]), int(expected))}")
+
+
+def _millis(times: Iterable[Any]) -> NDArray[np.int64]:
+    if hasattr(times, "__array__") and (array := np.asarray(times)).ndim == 1 and array.dtype.kind in "Miuf":
+        if array.dtype.kind == "M":
+            millis = array.astype("datetime64[ms]").astype(np.int64)
+        else:
+            seconds = array.astype(np.float64)
+            with np.errstate(all="ignore"):
+                millis = np.where(seconds % 1 == 0, seconds * 1000, np.round(seconds * 1e6) // 1000)
+        if ((millis >= EARLIEST) & (millis < LATEST)).all():
+            return millis.astype(np.int64)
+    return np.array(each(to_millis, times, "times"), np.int64)

@@ -1,0 +1,61 @@
+"""The answer for one key and one window."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from rollsieve.times import format_time
+
+
+@dataclass(frozen=True, slots=True)
+class SummaryItem:
+    """One chosen event. `gain` is what it adds to the items before it, and `time` is None if it had none."""
+
+    id: int | str
+    time: datetime | None
+    gain: float
+    data: Any
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """The items that best represent a window, best first.
+
+    Attributes:
+        id: Depends only on the key and the window, so a consumer can drop repeated deliveries.
+        key: None without keys.
+        window_start: A UTC time or, for count windows, a position from 0.
+        window_end: Likewise, and excluded.
+        events: Exactly how many events the window holds. At 0, the key has gone silent.
+        value: The objective's value for `items`, and the sum of their gains.
+        upper_bound: No k events of the window are worth more.
+        items: At most k. Fewer when more would add nothing.
+    """
+
+    id: str
+    key: Any
+    window_start: datetime | int
+    window_end: datetime | int
+    events: int
+    value: float
+    upper_bound: float
+    items: tuple[SummaryItem, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as they stand in JSON, with times as ISO 8601 text."""
+        return {
+            "id": self.id,
+            "key": self.key,
+            "window_start": _text(self.window_start),
+            "window_end": _text(self.window_end),
+            "events": self.events,
+            "value": self.value,
+            "upper_bound": self.upper_bound,
+            "items": [
+                {"id": item.id, "time": _text(item.time), "gain": item.gain, "data": item.data} for item in self.items
+            ],
+        }
+
+
+def _text(point: datetime | int | None) -> str | int | None:
+    return format_time(point) if isinstance(point, datetime) else point

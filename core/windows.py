@@ -1,0 +1,103 @@
+"""The two kinds of window.
+
+Both lie on an axis of whole numbers, positions for one and milliseconds for the other, and differ only in how they
+are aligned on it.
+"""
+
+import numbers
+from dataclasses import dataclass
+from datetime import timedelta
+
+from rollsieve.times import Duration, format_duration, parse_duration
+
+MOST_EVENTS = 10**15
+MOST_TIME_SLIDES = 1_000_000  # one event leads to this many summaries
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Windows `[start, start + size)` for every start that equals `phase` modulo `slide`."""
+
+    size: int
+    slide: int
+    phase: int
+
+    def slide_start(self, point: int) -> int:
+        """The last window start at or before the point."""
+        return point - (point - self.phase) % self.slide
+
+    def next_end(self, point: int) -> int:
+        """The first window end after the point."""
+        return self.slide_start(point - self.size) + self.slide + self.size
+
+
+@dataclass(frozen=True, init=False)
+class CountWindow:
+    """The last `size` events, reported after every `slide` events. Without a slide, windows do not overlap.
+
+    >>> CountWindow(10_000, slide=1_000)
+    CountWindow(size=10000, slide=1000)
+    """
+
+    size: int
+    slide: int
+
+    def __init__(self, size: int, slide: int | None = None) -> None:
+        size = whole_number(size, "the window size", MOST_EVENTS)
+        slide = size if slide is None else whole_number(slide, "the slide", MOST_EVENTS)
+        _set_bounds(self, size, slide)
+
+    def __str__(self) -> str:
+        return f"{self.size} events, sliding by {self.slide}"
+
+
+@dataclass(frozen=True, init=False)
+class TimeWindow:
+    """`[start, end)` in event time, with a start at every multiple of `slide` since the epoch.
+
+    Both lengths are timedeltas or texts such as "90s", "1h30m" and "7d". Without a slide, windows do not overlap.
+
+    >>> TimeWindow("1h", slide="1m") == TimeWindow(timedelta(hours=1), slide=timedelta(minutes=1))
+    True
+    """
+
+    size: timedelta
+    slide: timedelta
+
+    def __init__(self, size: Duration, slide: Duration | None = None) -> None:
+        size_millis = parse_duration(size, "the window size")
+        slide_millis = size_millis if slide is None else parse_duration(slide, "the slide")
+        if not size_millis or not slide_millis:
+            raise ValueError("the window size and the slide must be at least 1ms")
+        if size_millis > MOST_TIME_SLIDES * slide_millis:
+            raise ValueError(f"a time window may be at most {MOST_TIME_SLIDES:,} slides long; take a longer slide")
+        _set_bounds(self, timedelta(milliseconds=size_millis), timedelta(milliseconds=slide_millis))
+
+    def __str__(self) -> str:
+        grid = grid_of(self)
+        return f"{format_duration(grid.size)}, sliding by {format_duration(grid.slide)}"
+
+
+Window = CountWindow | TimeWindow
+
+
+def grid_of(window: Window) -> Grid:
+    """Count windows end at multiples of the slide, and time windows start there."""
+    if isinstance(window, CountWindow):
+        return Grid(window.size, window.slide, -window.size % window.slide)
+    millisecond = timedelta(milliseconds=1)
+    return Grid(window.size // millisecond, window.slide // millisecond, 0)
+
+
+def whole_number(value: object, name: str, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
+        raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+    return int(value)
+
+
+def _set_bounds(window: Window, size: int | timedelta, slide: int | timedelta) -> None:
+    object.__setattr__(window, "size", size)
+    object.__setattr__(window, "slide", slide)
+    grid = grid_of(window)
+    if grid.slide > grid.size:
+        raise ValueError(f"the slide is longer than the window ({window}), so some events would be in no window")

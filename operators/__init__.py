@@ -1,0 +1,1 @@
+"""The stateful operator behind `RollingSummary`. Only `dofns` and `coders` know Beam."""

@@ -1,0 +1,22 @@
+"""What the late and rejected outputs carry."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+
+@dataclass(frozen=True)
+class SkippedEvent:
+    """An event that is in no summary.
+
+    Attributes:
+        key: None without keys.
+        time: None if the event had none.
+        event: The event. Once it has been packed, as late ones have, this is what a summary would hold as `data`.
+        cause: Why it was skipped, for people.
+    """
+
+    key: Any
+    time: datetime | None
+    event: Any
+    cause: str

@@ -1,0 +1,120 @@
+"""The operator's time logic for one key. It knows no runner: tests drive it with lists and a fake clock."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from rollsieve.encoding.envelope import Kind, reading, seal, unseal
+from rollsieve.operators.backlog import SHELF_RANKS, Backlog, Bag
+from rollsieve.operators.feeder import Feeder, skipped
+from rollsieve.operators.packets import Packet, in_order, split_at
+from rollsieve.operators.schedule import Schedule
+from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.sketch import Sketch
+from rollsieve.summary import Summary
+from rollsieve.times import UNTIMED, format_time, to_datetime
+
+
+class Cell(Protocol):
+    def read(self) -> bytes | None: ...
+    def write(self, value: bytes, /) -> None: ...
+    def clear(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """Told the size of each value that is stored, and how many items are held at each summary."""
+
+    state_bytes: Callable[[int], object]
+    items_held: Callable[[int], object]
+
+
+@dataclass
+class Cursor:
+    """The few bytes that every packet needs, kept apart from the sketch that only timers need."""
+
+    closed: int = UNTIMED  # events before this time are late
+    wake: int | None = None  # the due time of the key's one timer, which cannot be read back
+    earliest: list[int | None] = field(default_factory=lambda: [None] * (1 + len(SHELF_RANKS)))
+
+
+class Timeline:
+    """Holds events back until their slide is complete, reports each slide, and leaves no state behind.
+
+    One is made for each packet and each timer, around the key's state.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        key: bytes,
+        cursor: Cell,
+        bags: Sequence[Bag],
+        set_timer: Callable[[int], object],
+        gauges: Gauges,
+    ) -> None:
+        self._schedule, self._key, self._set_timer, self._gauges = schedule, key, set_timer, gauges
+        self._fingerprint = schedule.settings.fingerprint
+        self._cursor_cell = cursor
+        sealed = cursor.read()
+        with reading():
+            self._cursor = Cursor(*unseal(sealed, Kind.CURSOR, self._fingerprint)) if sealed else Cursor()
+        self._backlog = Backlog(bags, self._cursor.earliest, self._fingerprint)
+
+    def receive(self, sealed: bytes) -> list[SkippedEvent]:
+        """Queues a packet, and returns those of its events that are late. Touches only the first bag."""
+        packet = Packet.from_bytes(sealed, self._fingerprint)
+        late: list[SkippedEvent] = []
+        if packet.first_time < self._cursor.closed:
+            missed, rest = split_at(packet.batch(), self._cursor.closed)
+            cause = f"late: its key has already moved on to {format_time(to_datetime(self._cursor.closed))}"
+            late = [skipped(self._key, event, cause) for event in missed]
+            if not len(rest):
+                return late
+            sealed = Packet.of(rest, packet.due).to_bytes(self._fingerprint)
+        inbox_due = self._cursor.earliest[0]
+        self._backlog.add(sealed, packet.due)
+        self._gauges.state_bytes(len(sealed))
+        if self._cursor.wake is None or packet.due < self._cursor.wake:
+            self._wake_at(packet.due)
+        elif self._cursor.earliest[0] != inbox_due:
+            self._save_cursor()
+        return late
+
+    def wake(self, timer: int, sketch_cell: Cell) -> Iterator[Summary | SkippedEvent]:
+        """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
+        now = self._schedule.due_at(timer)
+        sealed = sketch_cell.read()
+        sketch = Sketch.from_bytes(sealed, self._schedule.settings, self._key) if sealed else None
+        feeder = Feeder(self._schedule, self._key, sketch, self._cursor.closed)
+        for result in self._catch_up(feeder, now):
+            if feeder.sketch is not None and isinstance(result, Summary):
+                self._gauges.items_held(feeder.sketch.items_held())
+            yield result
+
+        if feeder.sketch is None:
+            sketch_cell.clear()
+        else:
+            sealed = feeder.sketch.to_bytes()
+            sketch_cell.write(sealed)
+            self._gauges.state_bytes(len(sealed))
+        self._cursor.closed = feeder.closed
+        dues = [due for due in (feeder.next_due(), self._backlog.next_due()) if due is not None]
+        if dues:
+            self._wake_at(min(dues))
+        else:
+            self._cursor_cell.clear()
+
+    def _catch_up(self, feeder: Feeder, now: int) -> Iterator[Summary | SkippedEvent]:
+        for batch in in_order(self._backlog.take(now)):
+            yield from feeder.feed(batch)
+        yield from feeder.advance(now)
+
+    def _wake_at(self, due: int) -> None:
+        self._cursor.wake = due
+        self._set_timer(self._schedule.timer_for(due))
+        self._save_cursor()
+
+    def _save_cursor(self) -> None:
+        cursor = self._cursor
+        self._cursor_cell.write(seal(Kind.CURSOR, self._fingerprint, [cursor.closed, cursor.wake, cursor.earliest]))

@@ -1,0 +1,131 @@
+"""The public transform."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import StandardOptions
+from apache_beam.transforms.window import GlobalWindows
+
+import rollsieve.operators.coders  # noqa: F401 (registers the coder for Summary)
+from rollsieve.objectives.base import Objective
+from rollsieve.operators.dofns import LATE, REJECTED, PackFn, SummarizeFn
+from rollsieve.operators.packer import Fields
+from rollsieve.operators.schedule import Schedule
+from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.settings import Settings
+from rollsieve.summary import Summary
+from rollsieve.times import Duration, format_duration, parse_duration
+from rollsieve.windows import Window
+
+
+class SummaryOutputs(NamedTuple):
+    summaries: beam.PCollection[Summary]
+    late: beam.PCollection[SkippedEvent]
+    rejected: beam.PCollection[SkippedEvent]
+
+
+class _RollingSummary(beam.PTransform[Any, Any]):
+    _keyed: ClassVar[bool]
+
+    def __init__(
+        self,
+        objective: Objective,
+        k: int,
+        window: Window,
+        *,
+        item: Callable[[Any], Any] | None = None,
+        id: Callable[[Any], int | str] | None = None,
+        data: Callable[[Any], Any] | None = None,
+        epsilon: float = 0.1,
+        algorithm: str = "smooth",
+        refine: bool = True,
+        lateness: Duration = "0s",
+        idle_timeout: Duration | None = None,
+    ) -> None:
+        super().__init__()
+        self._settings = Settings(objective, k, window, epsilon, algorithm, refine)
+        for name, function in (("item", item), ("id", id), ("data", data)):
+            if function is not None and not callable(function):
+                raise TypeError(f"{name} must be a function of an event, such as lambda event: event[{function!r}]")
+        self._fields = Fields(item, id, data)
+        self._lateness = parse_duration(lateness, "lateness")
+        self._idle_timeout = None if idle_timeout is None else parse_duration(idle_timeout, "idle_timeout")
+        if self._idle_timeout == 0:
+            raise ValueError("idle_timeout must be at least 1ms")
+        if self._idle_timeout and self._settings.timed:
+            raise ValueError("idle_timeout is for count windows; a time window frees a silent key by itself")
+        self._all_outputs = False
+
+    def with_outputs(self) -> Self:
+        """This transform, but returning `SummaryOutputs`: the late and rejected events as well."""
+        transform = copy.copy(self)
+        transform._all_outputs = True
+        return transform
+
+    def default_label(self) -> str:
+        return f"RollingSummary.{type(self).__name__}"
+
+    def display_data(self) -> dict[str, Any]:
+        settings = self._settings
+        return {
+            "objective": type(settings.objective).__name__,
+            "k": int(settings.k),
+            "window": str(settings.window),
+            "epsilon": float(settings.epsilon),
+            "algorithm": settings.algorithm,
+            "refine": bool(settings.refine),
+            "lateness": format_duration(self._lateness),
+            "idle_timeout": "none" if self._idle_timeout is None else format_duration(self._idle_timeout),
+        }
+
+    def expand(self, events: beam.PCollection[Any]) -> beam.PCollection[Summary] | SummaryOutputs:
+        if not isinstance(events.windowing.windowfn, GlobalWindows):
+            raise ValueError(
+                f"{self.label} keeps its own sliding window, and cannot honour the upstream "
+                f"{type(events.windowing.windowfn).__name__}. Put beam.WindowInto(GlobalWindows()) before it."
+            )
+        bounded = events.is_bounded and not events.pipeline.options.view_as(StandardOptions).streaming
+        schedule = Schedule(self._settings, self._lateness, self._idle_timeout, bounded)
+
+        # Runners find saved state by these labels: never change them.
+        pack = beam.ParDo(PackFn(schedule, self._fields, self._keyed)).with_output_types(tuple[bytes, bytes])
+        packed = events | "Pack" >> pack.with_outputs(REJECTED, main="packets")
+        summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(Summary)
+        results = packed.packets | "Summarize" >> summarize.with_outputs(LATE, REJECTED, main="summaries")
+        summaries: beam.PCollection[Summary] = results.summaries
+        if not self._all_outputs:
+            return summaries
+        for skipped in (packed[REJECTED], results[REJECTED], results[LATE]):
+            skipped.element_type = SkippedEvent
+        rejected = (packed[REJECTED], results[REJECTED]) | "Rejected" >> beam.Flatten()
+        return SummaryOutputs(summaries, results[LATE], rejected)
+
+
+class RollingSummary:
+    """At every slide, the k events that best represent the sliding window, as a `Summary`.
+
+    The guarantee is `SlidingSummary`'s. Events are ordered by their Beam timestamps, then id, then content, so the
+    summaries do not depend on arrival order, bundles or runner. The input must be in the global window.
+
+    Args:
+        objective, k, window, epsilon, algorithm, refine: As for `SlidingSummary`.
+        item: Gives an event's tokens or vector. By default the event is the item.
+        id: Gives an event's id, a string or an integer. By default a digest of its time and data.
+        data: Gives what a summary keeps of an event. By default all of it; records become dicts.
+        lateness: How long after the watermark has passed a slide to wait for its stragglers.
+        idle_timeout: For count windows: after this much event time without an event, a key reports its tail, frees
+            its state and counts from 0 again. By default a key is kept until the input ends.
+    """
+
+    @beam.typehints.with_input_types(tuple[Any, Any])
+    class PerKey(_RollingSummary):
+        """Takes (key, event) pairs, and keeps one window per key. Keys must be plain data."""
+
+        _keyed = True
+
+    class Globally(_RollingSummary):
+        """Takes events, and keeps one window over all of them. Summaries have the key None."""
+
+        _keyed = False
