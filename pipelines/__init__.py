@@ -1,0 +1,1 @@
+"""The check-in, click and set pipelines, and the command line."""

@@ -1,0 +1,1 @@
+"""Beam options and the choice of engine."""

@@ -80,7 +80,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
             "idle_timeout": "none" if self._idle_timeout is None else format_duration(self._idle_timeout),
         }
 
-    def expand(self, events: beam.PCollection[Any]) -> beam.PCollection[Summary] | SummaryOutputs:
+    def expand(self, events: beam.PCollection[Any]) -> Any:
         if not isinstance(events.windowing.windowfn, GlobalWindows):
             raise ValueError(
                 f"{self.label} keeps its own sliding window, and cannot honour the upstream "
@@ -94,13 +94,12 @@ class _RollingSummary(beam.PTransform[Any, Any]):
         packed = events | "Pack" >> pack.with_outputs(REJECTED, main="packets")
         summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(Summary)
         results = packed.packets | "Summarize" >> summarize.with_outputs(LATE, REJECTED, main="summaries")
-        summaries: beam.PCollection[Summary] = results.summaries
         if not self._all_outputs:
-            return summaries
+            return results.summaries
         for skipped in (packed[REJECTED], results[REJECTED], results[LATE]):
             skipped.element_type = SkippedEvent
         rejected = (packed[REJECTED], results[REJECTED]) | "Rejected" >> beam.Flatten()
-        return SummaryOutputs(summaries, results[LATE], rejected)
+        return SummaryOutputs(results.summaries, results[LATE], rejected)
 
 
 class RollingSummary:

@@ -1,0 +1,3 @@
+from rollsieve.pipelines.cli import main
+
+raise SystemExit(main())

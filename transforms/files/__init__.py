@@ -1,0 +1,1 @@
+"""Reading events from files, and writing summaries and rejects to them."""

@@ -1,0 +1,77 @@
+"""Files that appear only once the whole run has succeeded, and input that can be read only once."""
+
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from apache_beam.io.filesystem import BeamIOError, CompressionTypes
+from apache_beam.io.filesystems import FileSystems
+
+from rollsieve.transforms.files.access import FileError
+
+STANDARD = "-"
+
+
+def is_stream(name: str) -> bool:
+    """Standard input or output, a pipe or a device: it cannot be read twice, or renamed onto."""
+    return name == STANDARD or (os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name))
+
+
+def spool(name: str, scratch: str) -> str:
+    """Copies a stream to a file in the scratch folder."""
+    path = os.path.join(scratch, uuid.uuid4().hex)
+    with open(path, "wb") as copy, open(sys.stdin.fileno() if name == STANDARD else name, "rb") as stream:
+        shutil.copyfileobj(stream, copy)
+    return path
+
+
+class StagedFile:
+    """`path` is where the pipeline writes. It is made at once, so that an unwritable place fails before the run."""
+
+    def __init__(self, name: str, scratch: str) -> None:
+        if os.path.isdir(name):
+            raise FileError(f"{name} is a folder; name a file in it")
+        self.name = name
+        self._target = os.path.realpath(name) if os.path.islink(name) else name
+        suffix = f"{uuid.uuid4().hex[:8]}.partial"
+        self.path = os.path.join(scratch, suffix) if is_stream(name) else f"{self._target}.{suffix}"
+        if "://" not in self.path:
+            self.path = os.path.abspath(self.path)
+        with self._explained():
+            FileSystems.create(self.path, compression_type=CompressionTypes.UNCOMPRESSED).close()
+
+    def publish(self) -> None:
+        if self.name == STANDARD:
+            with open(self.path, "rb") as staged:
+                shutil.copyfileobj(staged, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+            return
+        with self._explained():
+            if is_stream(self.name):
+                with open(self.path, "rb") as staged, open(self.name, "wb") as stream:
+                    shutil.copyfileobj(staged, stream)
+            else:
+                FileSystems.rename([self.path], [self._target])
+
+    def retract(self) -> None:
+        """Removes what an earlier run published under this name."""
+        if not is_stream(self.name) and FileSystems.exists(self.name):
+            with self._explained():
+                FileSystems.delete([self.name])
+
+    def __enter__(self) -> "StagedFile":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if FileSystems.exists(self.path):
+            FileSystems.delete([self.path])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, BeamIOError, ValueError) as error:
+            raise FileError(f"cannot write {self.name}: {getattr(error, 'strerror', None) or error}") from error
