@@ -55,7 +55,8 @@ def to_millis(time: Any) -> int:
         millis = int(time.astype("datetime64[ms]").astype(np.int64))
     elif isinstance(time, numbers.Real) and not isinstance(time, bool) and math.isfinite(time):
         # Rounded to microseconds first, since 1.001 is really 1.000999...
-        millis = int(time) * 1000 if time == int(time) else round(float(time) * 1e6) // 1000
+        seconds = float(time)
+        millis = int(seconds) * 1000 if seconds.is_integer() else round(seconds * 1e6) // 1000
     else:
         raise ValueError(f"a time must be a datetime or a number of seconds, not {time!r}")
     if not EARLIEST <= millis < LATEST:

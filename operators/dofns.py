@@ -59,7 +59,7 @@ class PackFn(beam.DoFn):
             sealed = packet.to_bytes(self._schedule.settings.fingerprint)
             yield GlobalWindows.windowed_value((key, sealed), _timestamp(packet.first_time))
 
-    def _reject(self, event: SkippedEvent) -> TaggedOutput:
+    def _reject(self, event: SkippedEvent) -> Any:
         self._rejected.inc()
         if not self._warned:
             self._warned = True

@@ -54,9 +54,9 @@ def time(cell: Any, column: str) -> int:
     if _BASIC_DATE.fullmatch(text):
         raise ValueError(f"{column} {text} could be a date or a count since 1970; write it as in 2010-08-01")
     number(cell, column)
-    seconds = int(text) if text.isdecimal() else Decimal(text)
-    scale = next((scale for scale in (1, 10**3, 10**6) if abs(seconds) < 10**11 * scale), 10**9)
-    millis = seconds * 1000 // scale if isinstance(seconds, int) else math.floor(seconds * 1000 / scale)
+    count = Decimal(text)
+    per_second = next((unit for unit in (1, 10**3, 10**6) if abs(count) < 10**11 * unit), 10**9)
+    millis = math.floor(count * 1000 / per_second)
     to_millis(millis // 1000)  # only to check the range
     return millis
 

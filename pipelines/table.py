@@ -40,7 +40,9 @@ class Table:
         """With `lists`, a text file with no header holds one list a line instead of columns."""
         self._flags, self._roles, self._lists = flags, roles, lists
         self.name = "standard input" if pattern == STANDARD else pattern
-        files = {spool(pattern, scratch): self.name} if is_stream(pattern) else {path: path for path in matching(pattern)}
+        files = (
+            {spool(pattern, scratch): self.name} if is_stream(pattern) else {path: path for path in matching(pattern)}
+        )
         self.paths = list(files)
         self.sources = [source for path, name in files.items() if (source := self._describe(path, name))]
         self.sample: list[Row] = list(islice(chain.from_iterable(map(read_rows, self.sources)), SAMPLE_ROWS))
@@ -105,7 +107,9 @@ class Table:
         return column
 
     def usual(self, role: str) -> str | None:
-        return next((column for name in self._roles[role] for column in self.columns if simplified(column) == name), None)
+        return next(
+            (column for name in self._roles[role] for column in self.columns if simplified(column) == name), None
+        )
 
     def named(self, given: str, role: str) -> str:
         alike = [column for column in self.columns if simplified(column) == simplified(given)]

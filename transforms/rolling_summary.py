@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
+from apache_beam.pvalue import PCollection
 from apache_beam.transforms.window import GlobalWindows
 
 import rollsieve.operators.coders  # noqa: F401 (registers the coder for Summary)
@@ -21,9 +22,9 @@ from rollsieve.windows import Window
 
 
 class SummaryOutputs(NamedTuple):
-    summaries: beam.PCollection[Summary]
-    late: beam.PCollection[SkippedEvent]
-    rejected: beam.PCollection[SkippedEvent]
+    summaries: PCollection[Summary]
+    late: PCollection[SkippedEvent]
+    rejected: PCollection[SkippedEvent]
 
 
 class _RollingSummary(beam.PTransform[Any, Any]):
@@ -80,7 +81,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
             "idle_timeout": "none" if self._idle_timeout is None else format_duration(self._idle_timeout),
         }
 
-    def expand(self, events: beam.PCollection[Any]) -> Any:
+    def expand(self, events: PCollection[Any]) -> Any:
         if not isinstance(events.windowing.windowfn, GlobalWindows):
             raise ValueError(
                 f"{self.label} keeps its own sliding window, and cannot honour the upstream "
@@ -94,12 +95,30 @@ class _RollingSummary(beam.PTransform[Any, Any]):
         packed = events | "Pack" >> pack.with_outputs(REJECTED, main="packets")
         summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(Summary)
         results = packed.packets | "Summarize" >> summarize.with_outputs(LATE, REJECTED, main="summaries")
+        summaries = results.summaries
+        if bounded:
+            summaries = _hold_watermark(summaries, until=results[LATE])
         if not self._all_outputs:
-            return results.summaries
+            return summaries
         for skipped in (packed[REJECTED], results[REJECTED], results[LATE]):
             skipped.element_type = SkippedEvent
         rejected = (packed[REJECTED], results[REJECTED]) | "Rejected" >> beam.Flatten()
-        return SummaryOutputs(results.summaries, results[LATE], rejected)
+        return SummaryOutputs(summaries, results[LATE], rejected)
+
+
+def _hold_watermark(summaries: PCollection[Summary], until: PCollection[Any]) -> Any:
+    """Keeps the watermark from passing the summaries before `until` is complete.
+
+    A bounded run makes all summaries in one timer at the end of time, and stamps them with their own, earlier times.
+    Without this, Prism would drop them all as late in the next windowed step.
+    """
+    start = summaries.pipeline | "HoldStart" >> beam.Impulse()
+    hold = start | "Hold" >> beam.FlatMap(_nothing, beam.pvalue.AsIter(until)).with_output_types(Summary)
+    return (summaries, hold) | "Held" >> beam.Flatten()
+
+
+def _nothing(*_: object) -> list[Summary]:
+    return []
 
 
 class RollingSummary:

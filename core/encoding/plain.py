@@ -83,9 +83,8 @@ def _simplify(value: Any) -> object:
             return _extension(BIG_INTEGER, str(int(value)))
         case Mapping():
             return dict(value)
-    for builtin in (str, float, bytes, list):
-        if isinstance(value, builtin):
-            return builtin(value)
+    if builtin := next((base for base in type(value).__mro__ if base in (str, float, bytes, list)), None):
+        return builtin(value)
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if getattr(value, "__dict__", None) and not callable(value):

@@ -1,6 +1,7 @@
 """Finding and opening files, on any file system that Beam knows."""
 
 import codecs
+import glob
 import gzip
 import io
 import os
@@ -32,7 +33,10 @@ def matching(pattern: str) -> list[str]:
     if os.path.isdir(pattern):
         raise FileError(f"{pattern} is a folder. For the files in it, pass a quoted glob: '{pattern.rstrip('/')}/*'")
     try:
-        paths = sorted(found.path for found in FileSystems.match([pattern])[0].metadata_list)
+        if "://" in pattern:
+            paths = sorted(found.path for found in FileSystems.match([pattern])[0].metadata_list)
+        else:  # Beam's local glob finds nothing for a pattern with no folder in it
+            paths = sorted(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
     except (BeamIOError, ValueError) as error:
         raise FileError(f"{pattern}: {_first_line(error)}") from error
     if not paths:

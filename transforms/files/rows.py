@@ -51,7 +51,9 @@ def _check_decoded(text: str, source: Source) -> None:
     try:
         text.encode()
     except UnicodeEncodeError:
-        raise ValueError(f"the row is not valid {source.encoding}. Name the file's --encoding, such as cp1252") from None
+        raise ValueError(
+            f"the row is not valid {source.encoding}. Name the file's --encoding, such as cp1252"
+        ) from None
 
 
 def _split(text: IO[str], source: Source) -> Iterator[tuple[int, str, Any]]:
@@ -164,4 +166,6 @@ def _avro_rows(file: IO[bytes], source: Source) -> Iterator[Row]:
             except ValueError as error:
                 yield Row(number, record, {}, str(error))
     except Exception as error:  # each codec has errors of its own
-        raise FileError(f"{source.name}: the Avro data is truncated or damaged after record {number}: {error}") from error
+        raise FileError(
+            f"{source.name}: the Avro data is truncated or damaged after record {number}: {error}"
+        ) from error

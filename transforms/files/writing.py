@@ -12,6 +12,7 @@ import apache_beam as beam
 import fastavro
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
+from apache_beam.pvalue import PCollection
 
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
@@ -27,7 +28,7 @@ class WriteInOrder(beam.PTransform[Any, Any]):
         super().__init__()
         self._path, self._writer = path, writer
 
-    def expand(self, lines: beam.PCollection[tuple[Rank, bytes]]) -> Any:
+    def expand(self, lines: PCollection[tuple[Rank, bytes]]) -> Any:
         together = lines | "OneKey" >> beam.Map(_under_one_key) | "Gather" >> beam.GroupByKey()
         return together | "Write" >> beam.Map(_write, self._path, self._writer)
 

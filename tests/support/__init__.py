@@ -1,0 +1,1 @@
+"""Independent references and generated streams that the tests share."""
