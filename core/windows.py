@@ -7,8 +7,14 @@ are aligned on it.
 import numbers
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rollsieve.times import Duration, format_duration, parse_duration
+
+Points = TypeVar("Points", int, NDArray[np.int64])
 
 MOST_EVENTS = 10**15
 MOST_TIME_SLIDES = 1_000_000  # one event leads to this many summaries
@@ -22,11 +28,11 @@ class Grid:
     slide: int
     phase: int
 
-    def slide_start(self, point: int) -> int:
+    def slide_start(self, point: Points) -> Points:
         """The last window start at or before the point."""
         return point - (point - self.phase) % self.slide
 
-    def next_end(self, point: int) -> int:
+    def next_end(self, point: Points) -> Points:
         """The first window end after the point."""
         return self.slide_start(point - self.size) + self.slide + self.size
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -26,8 +27,15 @@ _LOGGER = logging.getLogger(__name__)
 _BYTES = beam.coders.BytesCoder()
 
 
-def _timestamp(millis: int) -> Timestamp:
+def timestamp_of(millis: int) -> Timestamp:
     return Timestamp(micros=1000 * millis)
+
+
+def drained(packer: Packer, schedule: Schedule) -> Iterator[tuple[tuple[bytes, bytes], int]]:
+    """The elements for `SummarizeFn`, each with its time."""
+    Metrics.counter(NAMESPACE, "events").inc(len(packer))
+    for key, packet in packer.drain():
+        yield (key, packet.to_bytes(schedule.fingerprint)), packet.first_time
 
 
 class PackFn(beam.DoFn):
@@ -35,7 +43,6 @@ class PackFn(beam.DoFn):
 
     def __init__(self, schedule: Schedule, fields: Fields, keyed: bool) -> None:
         self._schedule, self._fields, self._keyed = schedule, fields, keyed
-        self._events = Metrics.counter(NAMESPACE, "events")
         self._rejected = Metrics.counter(NAMESPACE, REJECTED)
         self._warned = False
 
@@ -49,15 +56,13 @@ class PackFn(beam.DoFn):
                 key, event = _pair(element)
             full = self._packer.add(key, event, time)
         except Exception as error:  # the user's own functions may raise anything
-            return [self._reject(SkippedEvent(key, event_time(time), event, f"{type(error).__name__}: {error}"))]
+            return [self._reject(SkippedEvent(key, None, event_time(time), event, f"{type(error).__name__}: {error}"))]
         # Not a generator: making one per event would cost as much as packing it.
         return self.finish_bundle() if full else None
 
     def finish_bundle(self) -> Iterator[Any]:
-        self._events.inc(self._packer.count)
-        for key, packet in self._packer.drain():
-            sealed = packet.to_bytes(self._schedule.settings.fingerprint)
-            yield GlobalWindows.windowed_value((key, sealed), _timestamp(packet.first_time))
+        for element, time in drained(self._packer, self._schedule):
+            yield GlobalWindows.windowed_value(element, timestamp_of(time))
 
     def _reject(self, event: SkippedEvent) -> Any:
         self._rejected.inc()
@@ -79,7 +84,7 @@ class SummarizeFn(beam.DoFn):
     """(key, packet) in, summaries out. Savepoints find state and timers by these names: never change them."""
 
     CURSOR = userstate.ReadModifyWriteStateSpec("cursor", _BYTES)
-    SKETCH = userstate.ReadModifyWriteStateSpec("sketch", _BYTES)
+    SKETCH = userstate.BagStateSpec("sketch", _BYTES)
     INBOX = userstate.BagStateSpec("inbox", _BYTES)
     SHELF_1 = userstate.BagStateSpec("shelf_1", _BYTES)
     SHELF_2 = userstate.BagStateSpec("shelf_2", _BYTES)
@@ -128,12 +133,16 @@ class SummarizeFn(beam.DoFn):
                 yield TaggedOutput(REJECTED, result)
                 continue
             self._summaries.inc()
-            if self._schedule.bounded and isinstance(result.window_end, datetime):
-                # The timestamp that the window's own timer would have given it.
-                yield TimestampedValue(result, _timestamp(self._schedule.timer_for(from_datetime(result.window_end))))
+            if isinstance(result.window_end, datetime):
+                # One timer may report many windows. The key's earliest timer holds the watermark for them.
+                yield TimestampedValue(result, timestamp_of(self._schedule.timer_for(from_datetime(result.window_end))))
             else:
                 yield result
 
     def _timeline(self, key: bytes, cursor: Any, bags: list[Any], timer: Any) -> Timeline:
         gauges = Gauges(self._state_bytes.update, self._items_held.update)
-        return Timeline(self._schedule, key, cursor, bags, lambda time: timer.set(_timestamp(time)), gauges)
+        return Timeline(self._schedule, key, cursor, bags, partial(_set_timer, timer), gauges)
+
+
+def _set_timer(timer: Any, tag: str, time: int) -> None:
+    timer.set(timestamp_of(time), dynamic_timer_tag=tag)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding import plain
+from rollsieve.encoding.codes import unpack_id
 from rollsieve.encoding.columns import Batch
 from rollsieve.objectives.formats import wrong_width
 from rollsieve.operators.schedule import END, Schedule
@@ -101,5 +102,5 @@ class Feeder:
 
 
 def skipped(key: bytes, event: tuple[int, bytes, bytes, bytes], cause: str) -> SkippedEvent:
-    time, _, _, data = event
-    return SkippedEvent(plain.unpack(key), event_time(time), plain.unpack(data), cause)
+    time, id, _, data = event
+    return SkippedEvent(plain.unpack(key), unpack_id(id), event_time(time), plain.unpack(data), cause)

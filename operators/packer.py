@@ -4,14 +4,16 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import count, pairwise
 from typing import Any
+
+import numpy as np
 
 from rollsieve.encoding import plain
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.packets import Packet
-from rollsieve.operators.schedule import Schedule
+from rollsieve.operators.schedule import Schedule, shard_key
 from rollsieve.times import EARLIEST, LATEST
 
 LONGEST_KEY = 1 << 16  # bytes, like the three below
@@ -19,6 +21,7 @@ LARGEST_EVENT = 1 << 24
 PACKET_SIZE = 1 << 21
 BUFFER_SIZE = 1 << 26
 EVENT_OVERHEAD = 200  # what Python spends on a buffered event beside its bytes
+TOO_LARGE = f"an event may take {LARGEST_EVENT:,} bytes (8 a token or dimension), and its key {LONGEST_KEY:,}"
 
 PackedEvent = tuple[int, bytes, bytes, bytes]
 
@@ -32,15 +35,26 @@ class Fields:
     data: Callable[[Any], Any] | None = None
 
 
+WHOLE_EVENT = Fields()
+
+
 class Packer:
-    def __init__(self, schedule: Schedule, fields: Fields) -> None:
+    def __init__(self, schedule: Schedule, fields: Fields = WHOLE_EVENT) -> None:
         self._schedule, self._fields = schedule, fields
         self._needs_time = schedule.settings.timed or not schedule.bounded
         self._pack_item = schedule.settings.item_format.pack
         self._pack = plain.packer()
-        self._events: defaultdict[bytes, list[PackedEvent]] = defaultdict(list)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._keys: defaultdict[bytes, int] = defaultdict(count().__next__)
+        self._batches: list[tuple[Batch, list[int]]] = []  # each with the numbers of its events' keys
+        self._events: list[PackedEvent] = []
+        self._event_keys: list[int] = []
         self._room = BUFFER_SIZE
-        self.count = 0
+
+    def __len__(self) -> int:
+        return len(self._events) + sum(len(batch) for batch, _ in self._batches)
 
     def add(self, key: Any, event: Any, time: int) -> bool:
         """Buffers the event, or raises and does not. Returns whether it is time to drain."""
@@ -53,36 +67,40 @@ class Packer:
         id = pack_id(_digest(time, data) if fields.id is None else fields.id(event))
         size = len(id) + len(features) + len(data)
         if size > LARGEST_EVENT or len(packed_key) > LONGEST_KEY:
-            raise ValueError(f"an event may take {LARGEST_EVENT:,} bytes, and its key {LONGEST_KEY:,}")
-        self._events[packed_key].append((time, id, features, data))
+            raise ValueError(TOO_LARGE)
+        self._events.append((time, id, features, data))
+        self._event_keys.append(self._keys[packed_key])
         self._room -= size + EVENT_OVERHEAD
-        self.count += 1
+        return self._room <= 0
+
+    def add_batch(self, packed_keys: list[bytes], batch: Batch) -> bool:
+        """As `add`, for events that are packed and checked already."""
+        self._batches.append((batch, list(map(self._keys.__getitem__, packed_keys))))
+        self._room -= int(batch.sizes().sum()) + EVENT_OVERHEAD // 2 * len(batch)
         return self._room <= 0
 
     def drain(self) -> Iterator[tuple[bytes, Packet]]:
-        buffered, self._events = self._events, defaultdict(list)
-        self._room, self.count = BUFFER_SIZE, 0
-        while buffered:
-            key, events = buffered.popitem()
-            events.sort()
-            for due, group in self._by_due(events):
-                for part in _of_packet_size(group):
-                    yield key, Packet.of(Batch.of(part), due)
-
-    def _by_due(self, events: list[PackedEvent]) -> Iterator[tuple[int, list[PackedEvent]]]:
-        due = self._schedule.due
-        if due(events[0][0]) == due(events[-1][0]):
-            return iter([(due(events[0][0]), events)])
-        return ((at, list(group)) for at, group in groupby(events, lambda event: due(event[0])))
-
-
-def _of_packet_size(events: list[PackedEvent]) -> Iterator[list[PackedEvent]]:
-    start = size = 0
-    for stop, (_, id, features, data) in enumerate(events, 1):
-        size += len(id) + len(features) + len(data) + 32
-        if size >= PACKET_SIZE or stop == len(events):
-            yield events[start:stop]
-            start, size = stop, 0
+        """One or more packets for each key, shard and due time."""
+        parts, keys, shards = (
+            [*self._batches, (Batch.of(self._events), self._event_keys)],
+            list(self._keys),
+            self._schedule.shards,
+        )
+        self._reset()
+        groups = np.concatenate([np.array(numbers, np.int64) for _, numbers in parts]) * shards
+        if shards > 1:
+            # By identity, so that the repeats of an event meet in one shard.
+            groups += np.concatenate([batch.digests() % shards for batch, _ in parts]).astype(np.int64)
+        events = Batch.merge([batch for batch, _ in parts], groups.tobytes())
+        del parts
+        groups.sort()
+        dues = self._schedule.due(events.times)
+        fills = (events.sizes() + 32).cumsum() // PACKET_SIZE
+        cuts = np.flatnonzero(np.diff(groups) | np.diff(dues) | np.diff(fills)) + 1
+        for start, stop in pairwise([0, *cuts.tolist(), len(events)] if len(events) else []):
+            number, shard = divmod(int(groups[start]), shards)
+            key = keys[number] if shards == 1 else shard_key(keys[number], shard)
+            yield key, Packet.of(events.rows(start, stop), int(dues[start]), self._schedule.spill)
 
 
 def _digest(time: int, data: bytes) -> str:

@@ -1,12 +1,15 @@
 """Packets: sorted batches of one key's events, as they cross the shuffle and wait in state."""
 
+import uuid
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.envelope import Kind, deflate, inflate, reading, seal, unseal
 
 MERGE_AT_LEAST = 20_000  # events
+SPILL_AT_LEAST = 16_384  # bytes
 
 
 class Packet(NamedTuple):
@@ -14,15 +17,20 @@ class Packet(NamedTuple):
 
     due: int
     first_time: int
-    deflated: bytes
+    body: bytes | str  # compressed, or the path of a file that holds it so
 
     @classmethod
-    def of(cls, batch: Batch, due: int) -> "Packet":
-        return cls(due, int(batch.times[0]), deflate(batch))
+    def of(cls, batch: Batch, due: int, spill: str | None = None) -> "Packet":
+        body = deflate(batch)
+        if spill is None or len(body) < SPILL_AT_LEAST:
+            return cls(due, int(batch.times[0]), body)
+        path = Path(spill, f"{uuid.uuid4().hex}.packet")
+        path.write_bytes(body)
+        return cls(due, int(batch.times[0]), str(path))
 
     def batch(self) -> Batch:
         with reading():
-            return inflate(self.deflated)
+            return inflate(self.body if isinstance(self.body, bytes) else Path(self.body).read_bytes())
 
     def to_bytes(self, fingerprint: bytes) -> bytes:
         return seal(Kind.PACKET, fingerprint, self)

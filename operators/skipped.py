@@ -11,12 +11,14 @@ class SkippedEvent:
 
     Attributes:
         key: None without keys.
+        id: None if the event was rejected before its id was read.
         time: None if the event had none.
         event: The event. Once it has been packed, as late ones have, this is what a summary would hold as `data`.
         cause: Why it was skipped, for people.
     """
 
     key: Any
+    id: int | str | None
     time: datetime | None
     event: Any
     cause: str

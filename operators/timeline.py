@@ -14,6 +14,8 @@ from rollsieve.sketch import Sketch
 from rollsieve.summary import Summary
 from rollsieve.times import UNTIMED, format_time, to_datetime
 
+PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
+
 
 class Cell(Protocol):
     def read(self) -> bytes | None: ...
@@ -23,7 +25,7 @@ class Cell(Protocol):
 
 @dataclass(frozen=True)
 class Gauges:
-    """Told the size of each value that is stored, and how many items are held at each summary."""
+    """Told the size of each packet and sketch that is stored, and how many items are held at each summary."""
 
     state_bytes: Callable[[int], object]
     items_held: Callable[[int], object]
@@ -34,7 +36,7 @@ class Cursor:
     """The few bytes that every packet needs, kept apart from the sketch that only timers need."""
 
     closed: int = UNTIMED  # events before this time are late
-    wake: int | None = None  # the due time of the key's one timer, which cannot be read back
+    wake: int | None = None  # the due time of the key's main timer, which cannot be read back
     earliest: list[int | None] = field(default_factory=lambda: [None] * (1 + len(SHELF_RANKS)))
 
 
@@ -50,11 +52,11 @@ class Timeline:
         key: bytes,
         cursor: Cell,
         bags: Sequence[Bag],
-        set_timer: Callable[[int], object],
+        set_timer: Callable[[str, int], object],
         gauges: Gauges,
     ) -> None:
         self._schedule, self._key, self._set_timer, self._gauges = schedule, key, set_timer, gauges
-        self._fingerprint = schedule.settings.fingerprint
+        self._fingerprint = schedule.fingerprint
         self._cursor_cell = cursor
         sealed = cursor.read()
         with reading():
@@ -81,10 +83,11 @@ class Timeline:
             self._save_cursor()
         return late
 
-    def wake(self, timer: int, sketch_cell: Cell) -> Iterator[Summary | SkippedEvent]:
+    def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Summary | SkippedEvent]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
         now = self._schedule.due_at(timer)
-        sealed = sketch_cell.read()
+        sealed = b"".join(part[4:] for part in sorted(sketch_parts.read()))
+        shelves = self._cursor.earliest[1:]
         sketch = Sketch.from_bytes(sealed, self._schedule.settings, self._key) if sealed else None
         feeder = Feeder(self._schedule, self._key, sketch, self._cursor.closed)
         for result in self._catch_up(feeder, now):
@@ -92,18 +95,25 @@ class Timeline:
                 self._gauges.items_held(feeder.sketch.items_held())
             yield result
 
-        if feeder.sketch is None:
-            sketch_cell.clear()
-        else:
-            sealed = feeder.sketch.to_bytes()
-            sketch_cell.write(sealed)
-            self._gauges.state_bytes(len(sealed))
+        sketch_parts.clear()
+        if feeder.sketch is not None:
+            self._store(feeder.sketch.to_bytes(), sketch_parts)
+        # A re-armed timer costs a runner one bundle. These let a key that is far behind catch up in leaps.
+        for shelf, (before, due) in enumerate(zip(shelves, self._cursor.earliest[1:], strict=True), 1):
+            if due is not None and due != before:
+                self._set_timer(f"shelf_{shelf}", self._schedule.timer_for(due))
         self._cursor.closed = feeder.closed
         dues = [due for due in (feeder.next_due(), self._backlog.next_due()) if due is not None]
         if dues:
             self._wake_at(min(dues))
         else:
             self._cursor_cell.clear()
+
+    def _store(self, sealed: bytes, parts: Bag) -> None:
+        """Numbered, since a bag keeps no order."""
+        for number, start in enumerate(range(0, len(sealed), PART_SIZE)):
+            parts.add(number.to_bytes(4, "big") + sealed[start : start + PART_SIZE])
+        self._gauges.state_bytes(len(sealed))
 
     def _catch_up(self, feeder: Feeder, now: int) -> Iterator[Summary | SkippedEvent]:
         for batch in in_order(self._backlog.take(now)):
@@ -112,7 +122,7 @@ class Timeline:
 
     def _wake_at(self, due: int) -> None:
         self._cursor.wake = due
-        self._set_timer(self._schedule.timer_for(due))
+        self._set_timer("", self._schedule.timer_for(due))
         self._save_cursor()
 
     def _save_cursor(self) -> None:

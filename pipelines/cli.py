@@ -3,16 +3,23 @@
 import argparse
 import logging
 import os
+import signal
 import sys
+import tempfile
+import threading
 from collections.abc import Sequence
 
-from rollsieve.pipelines.flags import parse_flags
+from rollsieve.pipelines.flags import PIPELINES, parse_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     flags, beam_flags = parse_flags(argv)
+    if threading.current_thread() is threading.main_thread():
+        # So that a supervisor's stop, like Ctrl-C, removes half-written files and stops a job server.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return _run(flags, beam_flags)
+        with tempfile.TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch:
+            return _run(flags, beam_flags, scratch)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -21,20 +28,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
-def _run(flags: argparse.Namespace, beam_flags: list[str]) -> int:
-    # On import Beam warns of cloud libraries that a file run does not need.
+def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:
+    # On import Beam warns of cloud libraries that most runs do not need.
     logging.disable(logging.WARNING)
-    from rollsieve.pipelines import demo, job
+    from rollsieve.pipelines import demo, endpoints, file_run, live_run, replay
+    from rollsieve.pipelines.terminal import printable
+    from rollsieve.runners.errors import OptionError
+    from rollsieve.transforms.files.access import FileError
+    from rollsieve.transforms.live.messages import BrokerError
 
     logging.disable(logging.NOTSET)
-    # The rejects file says all that the operator's warning would.
-    logging.getLogger("rollsieve").setLevel(logging.ERROR)
+    # The rejects file says all that this warning would.
+    logging.getLogger("rollsieve.transforms.live.reading").setLevel(logging.ERROR)
+
+    def report(line: object) -> None:
+        print(f"rollsieve: {printable(line)}", file=sys.stderr, flush=True)
+
     try:
-        if flags.command == "demo":
-            demo.run(beam_flags)
-        else:
-            job.run(flags, beam_flags, report=lambda line: print(f"rollsieve: {line}", file=sys.stderr))
-    except job.USER_ERRORS as error:
-        print(f"rollsieve: {error}", file=sys.stderr)
+        if flags.command in PIPELINES:
+            (live_run if endpoints.is_topic(flags.input) else file_run).run(flags, beam_flags, scratch, report)
+        elif flags.command == "demo":
+            demo.run(flags, beam_flags, scratch)
+        elif flags.command == "replay":
+            replay.run(flags, scratch, report)
+    except (FileError, OptionError, BrokerError) as error:
+        report(error)
         return 1
     return 0

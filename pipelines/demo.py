@@ -1,15 +1,15 @@
 """`rollsieve demo`: the check-in pipeline on a synthetic town, printed for people."""
 
+import argparse
 import csv
 import json
 import random
-import tempfile
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from rollsieve.pipelines import job
+from rollsieve.pipelines import file_run
 from rollsieve.pipelines.flags import parse_flags
 
 DISTRICTS = {"Harbour": 420, "Old Town": 300, "Campus": 240, "Market": 150, "Hillside": 90, "Fairground": 360}  # users
@@ -33,22 +33,21 @@ def synthetic_checkins(days: range) -> Iterator[tuple[str, str, float, float, st
             yield f"{home}-{chance.randrange(DISTRICTS[home])}", time.isoformat(), lat, lon, f"{district} {kind}"
 
 
-def run(beam_flags: Sequence[str]) -> None:
+def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str) -> None:
     print(
         "A synthetic town. Each day: the 3 places of the last 3 days whose surroundings reach the most users.\n"
         "The Harbour is closed from 2 to 6 June, and the Fairground opens on 5 and 6 June.\n"
     )
-    with tempfile.TemporaryDirectory(prefix="rollsieve-demo-") as folder:
-        history, stream, output = (Path(folder, name) for name in ("history.csv", "checkins.csv", "summaries.jsonl"))
-        for path, days in ((history, range(HISTORY_DAYS)), (stream, range(HISTORY_DAYS, HISTORY_DAYS + DAYS))):
-            with path.open("w", newline="") as file:
-                csv.writer(file).writerows([("user", "time", "lat", "lon", "place"), *synthetic_checkins(days)])
-        files = [f"--input={stream}", f"--history={history}", f"--output={output}"]
-        flags, _ = parse_flags(["checkins", *files, "--window=3d", "--slide=1d", "--k=3"])
-        job.run(flags, beam_flags, report=lambda line: None)
-        print(f"{'window':<17}{'check-ins':>9}{'users':>7}{'at most':>9}  places, and the users that each adds")
-        for line in output.read_text().splitlines():
-            print(_row(json.loads(line)))
+    history, stream, output = (Path(scratch, name) for name in ("history.csv", "checkins.csv", "summaries.jsonl"))
+    for path, days in ((history, range(HISTORY_DAYS)), (stream, range(HISTORY_DAYS, HISTORY_DAYS + DAYS))):
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows([("user", "time", "lat", "lon", "place"), *synthetic_checkins(days)])
+    files = [f"--input={stream}", f"--history={history}", f"--output={output}"]
+    checkins, _ = parse_flags(["checkins", *files, "--window=3d", "--slide=1d", "--k=3"])
+    file_run.run(checkins, beam_flags, scratch, report=lambda line: None)
+    print(f"{'window':<17}{'check-ins':>9}{'users':>7}{'at most':>9}  places, and the users that each adds")
+    for line in output.read_text().splitlines():
+        print(_row(json.loads(line)))
     print("\nNext, your own file: rollsieve checkins --input FILE --window 7d --slide 1d --output summaries.jsonl")
 
 

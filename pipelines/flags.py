@@ -3,85 +3,170 @@
 import argparse
 import codecs
 import importlib.metadata
+import re
 from collections.abc import Sequence
-from typing import NoReturn
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Any, NoReturn
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from rollsieve.settings import ALGORITHMS
 from rollsieve.windows import CountWindow, TimeWindow, Window
 
+# Each pipeline's purpose, and its default window and slide.
+PIPELINES = {
+    "checkins": ("the places whose surroundings reach the most users", "7d", "1d"),
+    "clicks": ("the visits whose features differ most", "10000", "1000"),
+    "sets": ("the events that hold the most distinct tokens between them", "10000", "1000"),
+}
 _EXAMPLES = """\
-examples:
   rollsieve demo
   rollsieve checkins --input checkins.csv.gz --window 7d --slide 1d --k 10 --output places.jsonl
   rollsieve clicks --input clicks.jsonl --features age,country --window 10000 --slide 1000
   rollsieve sets --input 'baskets/*.txt' --window 10000 --slide 1000 --output baskets.avro
+  rollsieve sets --input kafka://localhost:9092/posts --window 1h --slide 1m --output kafka://localhost:9092/top
+  rollsieve replay sets --input posts.csv --output kafka://localhost:9092/posts --speed 60
 """
-_BEAM = "Beam's own options, such as --runner, work too. Name a column of a file with no header by number, from 1."
+_BEAM = "Beam's own options, such as --runner, work too. Name a column of a file with no header by number, from 1.\n"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}\n")
 
 
+def parse_flags(argv: Sequence[str] | None) -> tuple[argparse.Namespace, list[str]]:
+    """Our flags, and the others, which are Beam's to judge."""
+    parser = _build_parser()
+    flags, others = parser.parse_known_args(argv)
+    if others and flags.command not in (*PIPELINES, "demo"):
+        parser.error(f"{flags.command} does not know {others[0].partition('=')[0]}")
+    if hasattr(flags, "window"):
+        size, slide = PIPELINES[flags.pipeline][1:] if flags.window is None else (flags.window, None)
+        try:
+            flags.window = _window(size, flags.slide or slide)
+        except ValueError as error:
+            parser.error(str(error))
+    return flags, others
+
+
 def _build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="rollsieve",
-        description="Keeps the k items that best represent each key's sliding window.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
+    description = "Keeps the k items that best represent each key's sliding window."
+    parser = _Parser(prog="rollsieve", description=description, epilog=_examples(""))
     parser.add_argument("--version", action="version", version=f"rollsieve {importlib.metadata.version('rollsieve')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands.add_parser("demo", help="run the check-in pipeline on synthetic data, and print the summaries")
+    _add(commands, "demo", "run the check-in pipeline on synthetic data, and print the summaries")
+    for name, (purpose, _, _) in PIPELINES.items():
+        command = _add(commands, name, purpose, _BEAM)
+        _add_input(command, name)
+        _add_objective(command, name)
+        _add_summary(command, name)
+        _add_output(command)
+        _add_topics(command)
 
-    def pipeline(name: str, purpose: str, window: str, slide: str) -> argparse._ArgumentGroup:
-        command = commands.add_parser(name, help=purpose, description=purpose, epilog=_BEAM, allow_abbrev=False)
-        _add_common_flags(command, window, slide)
-        return command.add_argument_group(name)
-
-    checkins = pipeline("checkins", "the places whose surroundings reach the most users", "7d", "1d")
-    checkins.add_argument("--history", metavar="FILE", help="who was seen where (default: the input's first 20%%)")
-    checkins.add_argument("--user", metavar="FIELD")
-    checkins.add_argument("--lat", metavar="FIELD")
-    checkins.add_argument("--lon", metavar="FIELD")
-    checkins.add_argument(
-        "--objective", choices=("coverage", "logdet"), default="coverage", help="logdet picks places that lie apart"
-    )
-    checkins.add_argument("--bandwidth", type=float, default=1.0, metavar="KM", help="for logdet (default: 1)")
-
-    clicks = pipeline("clicks", "the visits whose features differ most", "10000", "1000")
-    clicks.add_argument("--features", metavar="A,B,C", help="columns, patterns such as 'age_*', or one list column")
-    clicks.add_argument("--categorical", metavar="A,B", help="features whose numbers are names, not amounts")
-    clicks.add_argument("--bandwidth", type=float, default=0.75, help="of the kernel (default: 0.75)")
-
-    sets = pipeline("sets", "the events that hold the most distinct tokens between them", "10000", "1000")
-    sets.add_argument("--tokens", metavar="FIELD")
-    sets.add_argument("--separator", help="between the tokens in a cell (default: | or ; or , or else blanks)")
+    replay = _add(commands, "replay", "publish a file's events to a topic, in order of time")
+    for name, command in _per_pipeline(replay).items():
+        _add_input(command, name)
+        command.add_argument("--output", required=True, metavar="TOPIC", help="kafka://... or pubsub://...")
+        command.add_argument("--speed", type=_positive, help="seconds of event time a second (default: no limit)")
+        command.add_argument("--rate", type=_positive, help="messages a second (default: no limit)")
+        _add_kafka_config(command)
+        command.set_defaults(objective=None)
     return parser
 
 
-def _add_common_flags(command: argparse.ArgumentParser, window: str, slide: str) -> None:
-    files = command.add_argument_group("files")
-    files.add_argument("--input", required=True, metavar="SRC", help="a path, a quoted glob, or - for standard input")
-    files.add_argument("--output", default="-", metavar="DST", help="JSON Lines, or Avro if it ends in .avro")
-    files.add_argument("--rejects", metavar="FILE", help="for bad rows (default: beside the output)")
-    files.add_argument("--encoding", type=_encoding, help="of the input (default: UTF-8, or as it is marked)")
-    files.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row names columns")
-    files.add_argument("--key", metavar="FIELD", help="keep one window for each value of this field")
-    files.add_argument("--id", metavar="FIELD")
-    files.add_argument("--time", metavar="FIELD")
+def _examples(command: str) -> str:
+    return "examples:\n" + "".join(line for line in _EXAMPLES.splitlines(True) if f"rollsieve {command}" in line)
 
-    summary = command.add_argument_group("summary")
-    summary.add_argument("--window", help=f"a time, or a bare number of events (default: {window}, sliding by {slide})")
-    summary.add_argument("--slide", help="how often to report (default: the window's length)")
-    summary.add_argument("--k", type=int, default=10, help="items per summary (default: 10)")
-    summary.add_argument("--algorithm", choices=ALGORITHMS, default="smooth")
-    summary.add_argument("--epsilon", type=float, default=0.1, help="slack in the guarantee (default: 0.1)")
-    summary.add_argument("--no-refine", dest="refine", action="store_false", help="give the paper's own answer")
-    summary.add_argument("--lateness", default="0s", help="how long to wait for stragglers; a file has none")
-    command.set_defaults(default_window=(window, slide))
+
+def _add(commands: Any, name: str, purpose: str, remark: str = "") -> Any:
+    return commands.add_parser(name, help=purpose, description=purpose, epilog=f"{remark}\n{_examples(name)}")
+
+
+def _per_pipeline(command: argparse.ArgumentParser) -> dict[str, argparse.ArgumentParser]:
+    kinds = command.add_subparsers(required=True, metavar="PIPELINE")
+    return {name: kinds.add_parser(name, help=f"read the file as `rollsieve {name}` does") for name in PIPELINES}
+
+
+def _add_input(command: argparse.ArgumentParser, pipeline: str) -> None:
+    command.set_defaults(pipeline=pipeline)
+    add = command.add_argument_group("input").add_argument
+    add(
+        "--input",
+        required=True,
+        metavar="SRC",
+        help="a path, a quoted glob, -, kafka://HOST:PORT/TOPIC or pubsub://...",
+    )
+    add("--encoding", type=_encoding, help="of a text file (default: as it is marked, or UTF-8, or a stated guess)")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
+    add("--key", metavar="FIELD", help="keep one window for each value of this field")
+    add("--id", metavar="FIELD", help="like the other fields, only needed if its name is unusual; a.b is nested")
+    add("--time", metavar="FIELD", help="or DATE,TIME for two columns")
+    add("--timezone", type=_zone, metavar="ZONE", help="of times that name none, such as Europe/Paris (default: UTC)")
+    add("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024, if the file does not settle it")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="of counts since 1970 (default: by their size)")
+    if pipeline == "checkins":
+        for role in ("user", "lat", "lon"):
+            add(f"--{role}", metavar="FIELD")
+    elif pipeline == "clicks":
+        add("--features", metavar="A,B,C", help="columns, patterns such as 'age_*', or one list column")
+        add("--categorical", metavar="A,B", help="features whose numbers are names, not amounts")
+    else:
+        add("--tokens", metavar="FIELD")
+        add("--separator", help="between the tokens in a cell (default: | or ; or , or else blanks)")
+
+
+def _add_objective(command: argparse.ArgumentParser, pipeline: str) -> None:
+    add = command.add_argument_group("objective").add_argument
+    if pipeline == "checkins":
+        add(
+            "--objective", choices=("coverage", "logdet"), default="coverage", help="logdet picks places that lie apart"
+        )
+        add("--history", metavar="FILE", help="for coverage: who was seen where (default: the input's first 20%%)")
+        add("--bandwidth", type=_positive, default=1.0, metavar="KM", help="for logdet (default: 1)")
+    elif pipeline == "clicks":
+        add("--bandwidth", type=_positive, default=0.75, help="of the kernel (default: 0.75)")
+
+
+def _add_summary(command: argparse.ArgumentParser, pipeline: str) -> None:
+    _, window, slide = PIPELINES[pipeline]
+    add = command.add_argument_group("summary").add_argument
+    add("--window", help=f"a time, or a bare number of events (default: {window}, sliding by {slide})")
+    add("--slide", help="how often to report (default: the window's length)")
+    add("--k", type=int, default=10, help="items per summary (default: 10)")
+    add("--algorithm", choices=ALGORITHMS, default="smooth")
+    add("--epsilon", type=float, default=0.1, help="slack in the guarantee (default: 0.1)")
+    add("--no-refine", dest="refine", action="store_false", help="give the paper's own answer")
+    add("--lateness", default="0s", help="how long to wait for stragglers; a file has none")
+    add("--idle-timeout", metavar="TIME", help="for count windows: free a key that has been silent this long")
+    add("--shards", type=int, default=1, help="for time windows: spread each key over this many workers")
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--output", default="-", metavar="DST", help="a file, a topic, or - for standard output (the default)")
+    add("--output-format", choices=("json", "avro"), help="default: Avro if DST ends in .avro, and else JSON")
+    add("--rejects", metavar="DST", help="for bad rows, or bad and late messages (default: a file beside the output)")
+    add("--names", metavar="FILE", help="label items from a file of ids and names")
+
+
+def _add_topics(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("topics")
+    add = group.add_argument
+    add("--start", type=_start, help="earliest, latest, a time, or how long ago (default: one window ago)")
+    add("--patience", default="5s", help="how long an empty partition may hold summaries back (default: 5s)")
+    add("--readers", type=int, help="workers that share the Kafka partitions (default: --parallelism)")
+    _add_kafka_config(group)
+    add("--input-format", choices=("json", "avro"), help="default: Avro given a schema or registry, and else JSON")
+    add("--avro-schema", metavar="FILE", help="of the incoming messages")
+    add("--schema-registry", metavar="URL", help="for Avro in Confluent's framing, in and out")
+    add("--time-attribute", metavar="NAME", help="for Pub/Sub on Dataflow: the attribute that repeats the event's time")
+
+
+def _add_kafka_config(group: Any) -> None:
+    group.add_argument("--kafka-config", metavar="FILE", help="librdkafka settings, name=value; ${NAME} is a variable")
 
 
 def _encoding(name: str) -> str:
@@ -92,6 +177,30 @@ def _encoding(name: str) -> str:
         raise argparse.ArgumentTypeError(f"{name} is not a known text encoding") from None
 
 
+def _zone(name: str) -> tzinfo:
+    try:
+        if offset := re.fullmatch(r"(?:UTC)?([+-])(\d\d?):?(\d\d)?", name):
+            return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        if name != "localtime":  # which is the machine's
+            return UTC if name == "UTC" else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        pass
+    raise argparse.ArgumentTypeError(f"{name} is not a zone such as America/New_York or +02:00")
+
+
+def _start(text: str) -> datetime | str:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return text
+
+
+def _positive(text: str) -> float:
+    if not re.fullmatch(r"[\d.]+(e-?\d+)?", text) or not float(text) > 0:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
 def _window(size: str, slide: str | None) -> Window:
     """A length with a unit is time, and a bare number counts events."""
     lengths = [size, slide or size]
@@ -99,16 +208,3 @@ def _window(size: str, slide: str | None) -> Window:
     if counts[0] != counts[1]:
         raise ValueError(f"--window {size} and --slide {slide} must both have a unit, or both count events")
     return CountWindow(*map(int, lengths)) if all(counts) else TimeWindow(*lengths)
-
-
-def parse_flags(argv: Sequence[str] | None) -> tuple[argparse.Namespace, list[str]]:
-    """Our flags, and the others, which are Beam's to judge."""
-    parser = _build_parser()
-    flags, others = parser.parse_known_args(argv)
-    if flags.command != "demo":
-        size, slide = flags.default_window if flags.window is None else (flags.window, None)
-        try:
-            flags.window = _window(size, flags.slide or slide)
-        except ValueError as error:
-            parser.error(str(error))
-    return flags, others

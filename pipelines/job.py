@@ -1,102 +1,109 @@
-"""One file run, from flags to finished files."""
+"""What file runs and live runs share, from flags to summaries."""
 
 import argparse
-import json
+import dataclasses
+import importlib
 import os
 import re
-import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
-from apache_beam.metrics import MetricsFilter
-from apache_beam.options.pipeline_options import StandardOptions
+import apache_beam as beam
 
-from rollsieve.operators.dofns import NAMESPACE
-from rollsieve.pipelines import checkins, clicks, graph, sets
-from rollsieve.pipelines.events import Task
-from rollsieve.runners.launch import OptionError, new_pipeline, parse_options
-from rollsieve.transforms import RollingSummary
+from rollsieve.operators.schedule import Schedule
+from rollsieve.pipelines import endpoints, names
+from rollsieve.pipelines.inputs.events import Packing, Reader
+from rollsieve.pipelines.inputs.table import Table
+from rollsieve.pipelines.tasks.task import Task
+from rollsieve.runners.errors import OptionError
+from rollsieve.settings import Settings
 from rollsieve.transforms.files.access import FileError
-from rollsieve.transforms.files.staging import STANDARD, StagedFile, is_stream
-from rollsieve.transforms.files.writing import summary_writer
+from rollsieve.transforms.files.staging import is_stream
+from rollsieve.transforms.live.payloads import Avro, Json
+from rollsieve.transforms.live.publishing import WriteTopic
+from rollsieve.transforms.summarize_packets import SummarizePackets, SummaryOutputs
 from rollsieve.windows import TimeWindow
 
-USER_ERRORS = (FileError, OptionError)
-_PLANS = {"checkins": checkins.plan, "clicks": clicks.plan, "sets": sets.plan}
+Report = Callable[[str], object]
 
 
-def run(flags: argparse.Namespace, beam_flags: Sequence[str], report: Callable[[str], object]) -> None:
-    """Raises one of `USER_ERRORS`, and leaves no output behind, if the run cannot be done."""
-    options = parse_options(beam_flags)
-    if options.view_as(StandardOptions).streaming:
-        raise OptionError("--streaming is not for files, which are bounded. Leave it out.")
-    pipeline = new_pipeline(options)
-    rejects_name = flags.rejects or _rejects_beside(flags.output)
-    with tempfile.TemporaryDirectory(prefix="rollsieve-") as scratch:
-        task, summarize = _plan(flags, scratch)
-        _refuse_to_overwrite(task.table.paths, flags.output, rejects_name)
-        with StagedFile(flags.output, scratch) as output, StagedFile(rejects_name, scratch) as rejects:
-            writer = summary_writer(flags.output, timed=isinstance(flags.window, TimeWindow))
-            graph.build(pipeline, task, summarize, output.path, writer, rejects.path)
-            result = pipeline.run()
-            result.wait_until_finish()
-            rejected, first = _count_rejects(rejects.path)
-            output.publish()
-            if rejected:
-                rejects.publish()
-            elif flags.output != STANDARD:
-                rejects.retract()
-
-    if task.table.taken:
-        report("columns: " + ", ".join(f"{role}={column}" for role, column in task.table.taken.items()))
-    for note in task.notes:
-        report(note)
-    events, summaries = (_counter(result, name) for name in ("events", "summaries"))
-    report(f"{events:,} events, {summaries:,} summaries, {rejected:,} rows rejected")
-    if rejected:
-        report(f"the rejected rows are in {rejects_name}. The first: {first}")
+def pipeline_module(name: str) -> ModuleType:
+    return importlib.import_module(f"rollsieve.pipelines.tasks.{name}")
 
 
-def _plan(flags: argparse.Namespace, scratch: str) -> tuple[Task, RollingSummary.PerKey]:
-    settings = {name: getattr(flags, name) for name in ("k", "window", "epsilon", "algorithm", "refine", "lateness")}
-    try:
-        task = _PLANS[flags.command](flags, scratch)
-        summarize = graph.summarizer(task, **settings)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
-    if isinstance(flags.window, TimeWindow) and task.reader.time is None:
-        raise FileError(f"{task.table.name} has no time column. Name it with --time, or count events: --window 1000")
-    task.reader.check(task.table)
-    return task, summarize
+@dataclass(frozen=True)
+class Job:
+    """`table` and `reader` are None for live input."""
+
+    flags: argparse.Namespace
+    table: Table | None
+    reader: Reader | None
+    task: Task
+    schedule: Schedule
+    names: dict[str, str]
+
+    @classmethod
+    def plan(cls, flags: argparse.Namespace, scratch: str) -> "Job":
+        pipeline = pipeline_module(flags.pipeline)
+        table = reader = None
+        if not endpoints.is_topic(flags.input):
+            table = pipeline.open_table(flags, scratch)
+            reader = pipeline.reader(table)
+            if isinstance(flags.window, TimeWindow) and reader.times is None:
+                raise FileError(f"{table.name} has no time column. Name it with --time, or count events: --window 1000")
+            reader.check(table)
+        try:
+            task = pipeline.plan(flags, table, scratch)
+            settings = Settings(task.objective, flags.k, flags.window, flags.epsilon, flags.algorithm, flags.refine)
+            schedule = Schedule.of(settings, flags.lateness, flags.idle_timeout, flags.shards)
+        except ValueError as error:
+            raise OptionError(str(error)) from error
+        labels = names.read_names(flags.names, scratch) if flags.names else {}
+        return cls(flags, table, reader, task, dataclasses.replace(schedule, bounded=table is not None), labels)
+
+    @property
+    def packing(self) -> Packing:
+        return Packing(self.task.item, self.schedule.settings.item_format, self.task.start)
+
+    def notes(self) -> list[str]:
+        if self.table is None:
+            return list(self.task.notes)
+        columns = ", ".join(f"{role}={column}" for role, column in self.table.taken.items())
+        return list(dict.fromkeys([*([f"columns: {columns}"] if columns else []), *self.table.notes, *self.task.notes]))
+
+    def rejects_name(self) -> str:
+        output = self.flags.output
+        if self.flags.rejects:
+            return str(self.flags.rejects)
+        if is_stream(output) or endpoints.is_topic(output):
+            return "rollsieve.rejects.jsonl"
+        return re.sub(r"(\.(jsonl|ndjson|json|avro))?(\.gz)?$", "", output, count=1) + ".rejects.jsonl"
+
+    def refuse_to_overwrite(self, outputs: Sequence[str]) -> None:
+        flags = self.flags
+        inputs = [flags.input, flags.names, flags.avro_schema, flags.kafka_config, *self.task.inputs]
+        inputs += [source.path for source in self.table.sources] if self.table else []
+        taken = {_identity(path): "an input" for path in inputs if path}
+        for name in outputs:
+            if not is_stream(name):
+                if role := taken.get(_identity(name)):
+                    raise FileError(f"{name} is {role} of this run, and would be overwritten")
+                taken[_identity(name)] = "another output"
+
+    def summarize(self, packets: Any, schedule: Schedule) -> SummaryOutputs:
+        results: SummaryOutputs = packets | "Summarize" >> SummarizePackets(schedule)
+        if not self.names:
+            return results
+        return results._replace(summaries=results.summaries | "Name" >> beam.Map(names.labelled, self.names))
+
+    def publisher(self, url: str, check: bool) -> WriteTopic:
+        avro = self.flags.output_format == "avro"
+        format = Avro(registry=self.flags.schema_registry) if avro else Json()
+        return WriteTopic(endpoints.topic_sink(url, self.flags, check), format, url.rpartition("/")[2])
 
 
-def _rejects_beside(output: str) -> str:
-    stem = "rollsieve" if is_stream(output) else re.sub(r"(\.(jsonl|ndjson|json|avro))?(\.gz)?$", "", output, count=1)
-    return f"{stem}.rejects.jsonl"
-
-
-def _refuse_to_overwrite(inputs: list[str], output: str, rejects: str) -> None:
-    taken = {os.path.realpath(path): "an input" for path in inputs}
-    for name in (output, rejects):
-        if not is_stream(name):
-            if role := taken.get(os.path.realpath(name)):
-                raise FileError(f"{name} is {role} of this run, and would be overwritten")
-            taken[os.path.realpath(name)] = "the output"
-
-
-def _count_rejects(path: str) -> tuple[int, str]:
-    """How many rows were rejected, and the first. Raises the error of a file that could not be read to its end."""
-    with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
-        if not (line := file.readline()):
-            return 0, ""
-        first = json.loads(line)
-        if graph.FATAL in first:
-            raise FileError(first[graph.FATAL])
-        return 1 + sum(1 for _ in file), "{file}, line {line}: {cause}".format_map(first)
-
-
-def _counter(result: Any, name: str) -> int:
-    counters = result.metrics().query(MetricsFilter().with_namespace(NAMESPACE).with_name(name))["counters"]
-    return sum(counter.result for counter in counters)
+def _identity(path: str) -> object:
+    """The same for two names of one file, links included."""
+    return (os.stat(path).st_dev, os.stat(path).st_ino) if os.path.exists(path) else os.path.realpath(path)

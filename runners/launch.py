@@ -1,39 +1,92 @@
-"""A pipeline from Beam's own command-line flags."""
+"""A pipeline from Beam's own command-line flags, with each runner's presets and preflight checks."""
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.options import pipeline_options
-from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
+from apache_beam.options.pipeline_options import PipelineOptions, PortableOptions
+from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
+from rollsieve.runners import dataflow, flink
+from rollsieve.runners.errors import OptionError
 
-class OptionError(Exception):
-    """Beam's flags are wrong. The message is one line."""
+
+@dataclass(frozen=True)
+class Launch:
+    """
+    Attributes:
+        in_process: Whether the workers are threads of this process, and so share its files and its fate.
+        on_dataflow: Whether the job runs where this machine may not reach, so that topics cannot be checked first.
+        restoring: Whether the job carries on from saved state.
+    """
+
+    pipeline: beam.Pipeline
+    in_process: bool
+    on_dataflow: bool = False
+    restoring: bool = False
+    parallelism: int = 1
+
+    def run(self, wait: bool) -> Any:
+        """Workers in this process die with it, so Ctrl-C cancels their job instead of leaving it to fail."""
+        result = self.pipeline.run()
+        try:
+            if wait or self.in_process:
+                result.wait_until_finish()
+        except KeyboardInterrupt:
+            if self.in_process and not isinstance(self.pipeline.runner, FnApiRunner):
+                result.cancel()
+            raise
+        return result
 
 
-def parse_options(flags: Sequence[str]) -> PipelineOptions:
+def prepare(flags: Sequence[str], live: bool, extras: Sequence[str], scratch: str) -> Launch:
+    """`extras` are those of rollsieve that the workers need."""
+    given = _parse(flags)
+    runner = (given.runner or "direct").lower().removesuffix("runner")
+    if given.streaming and not live:
+        raise OptionError("--streaming is not for files, which are bounded. Leave it out.")
+    if runner != "flink" and (misplaced := flink.flags_in(given)):
+        raise OptionError(f"--{misplaced[0]} is for --runner FlinkRunner")
+    presets = ["--streaming"] if live else []
+    if runner == "flink":
+        presets += flink.presets(given, live, scratch)
+    elif runner == "dataflow":
+        presets += dataflow.presets(given, extras, scratch)
+    options = PipelineOptions([*presets, *flags])
+    # DirectRunner would first try to download Prism, so it is given the engine that it falls back to.
+    engine = (BundleBasedDirectRunner() if live else FnApiRunner()) if runner == "direct" else None
+    try:
+        pipeline = beam.Pipeline(engine, options)
+    except (ValueError, ImportError) as error:
+        raise OptionError(" ".join(str(error).split())) from error
+    environment = options.view_as(PortableOptions).environment_type
+    local = isinstance(pipeline.runner, FnApiRunner | BundleBasedDirectRunner)
+    return Launch(
+        pipeline,
+        in_process=local or environment == "LOOPBACK" or (runner == "prism" and not environment),
+        on_dataflow=runner == "dataflow",
+        restoring=bool(given.savepoint_path or given.update),
+        parallelism=max(given.parallelism or 1, 1),
+    )
+
+
+def _parse(flags: Sequence[str]) -> argparse.Namespace:
     """Beam itself ignores a flag that it does not know, so a misspelt one would pass for the default."""
     parser = pipeline_options._BeamArgumentParser(
         add_help=False, allow_abbrev=False, conflict_handler="resolve", exit_on_error=False
     )
     for group in PipelineOptions.__subclasses__():
         group._add_argparse_args(parser)
+    flink.add_flags(parser)
     try:
-        _, unknown = parser.parse_known_args(flags)
+        given, unknown = parser.parse_known_args(flags)
     except argparse.ArgumentError as error:
         raise OptionError(str(error)) from error
     if unknown:
         # Only the name: the value of a misspelt flag may be a secret.
         raise OptionError(f"neither rollsieve nor Beam knows {unknown[0].partition('=')[0]}. See --help.")
-    return PipelineOptions(list(flags))
-
-
-def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
-    """DirectRunner would first try to download Prism, so it is given the engine that it falls back to."""
-    runner = options.view_as(StandardOptions).runner or "direct"
-    try:
-        return beam.Pipeline(FnApiRunner() if runner.lower() in ("direct", "directrunner") else None, options)
-    except (ValueError, ImportError) as error:
-        raise OptionError(" ".join(str(error).split())) from error
+    return given

@@ -1,6 +1,24 @@
 """rollsieve's Beam transforms."""
 
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.transforms.rolling_summary import RollingSummary, SummaryOutputs
+from rollsieve.transforms.live.kafka import ReadKafka, WriteKafka
+from rollsieve.transforms.live.messages import DeadLetter
+from rollsieve.transforms.live.payloads import Avro, Json
+from rollsieve.transforms.live.pubsub import ReadPubSub, WritePubSub
+from rollsieve.transforms.live.reading import ReadOutputs
+from rollsieve.transforms.rolling_summary import RollingSummary
+from rollsieve.transforms.summarize_packets import SummaryOutputs
 
-__all__ = ["RollingSummary", "SkippedEvent", "SummaryOutputs"]
+__all__ = [
+    "Avro",
+    "DeadLetter",
+    "Json",
+    "ReadKafka",
+    "ReadOutputs",
+    "ReadPubSub",
+    "RollingSummary",
+    "SkippedEvent",
+    "SummaryOutputs",
+    "WriteKafka",
+    "WritePubSub",
+]

@@ -1,30 +1,24 @@
 """The public transform."""
 
 import copy
+import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.pvalue import PCollection
 from apache_beam.transforms.window import GlobalWindows
 
-import rollsieve.operators.coders  # noqa: F401 (registers the coder for Summary)
 from rollsieve.objectives.base import Objective
-from rollsieve.operators.dofns import LATE, REJECTED, PackFn, SummarizeFn
+from rollsieve.operators.dofns import REJECTED, PackFn
 from rollsieve.operators.packer import Fields
 from rollsieve.operators.schedule import Schedule
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.settings import Settings
-from rollsieve.summary import Summary
-from rollsieve.times import Duration, format_duration, parse_duration
+from rollsieve.times import Duration, format_duration
+from rollsieve.transforms.summarize_packets import PACKETS, SummarizePackets, SummaryOutputs
 from rollsieve.windows import Window
-
-
-class SummaryOutputs(NamedTuple):
-    summaries: PCollection[Summary]
-    late: PCollection[SkippedEvent]
-    rejected: PCollection[SkippedEvent]
 
 
 class _RollingSummary(beam.PTransform[Any, Any]):
@@ -44,6 +38,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
         refine: bool = True,
         lateness: Duration = "0s",
         idle_timeout: Duration | None = None,
+        shards: int = 1,
     ) -> None:
         super().__init__()
         self._settings = Settings(objective, k, window, epsilon, algorithm, refine)
@@ -51,12 +46,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be a function of an event, such as lambda event: event[{function!r}]")
         self._fields = Fields(item, id, data)
-        self._lateness = parse_duration(lateness, "lateness")
-        self._idle_timeout = None if idle_timeout is None else parse_duration(idle_timeout, "idle_timeout")
-        if self._idle_timeout == 0:
-            raise ValueError("idle_timeout must be at least 1ms")
-        if self._idle_timeout and self._settings.timed:
-            raise ValueError("idle_timeout is for count windows; a time window frees a silent key by itself")
+        self._schedule = Schedule.of(self._settings, lateness, idle_timeout, shards)
         self._all_outputs = False
 
     def with_outputs(self) -> Self:
@@ -69,7 +59,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
         return f"RollingSummary.{type(self).__name__}"
 
     def display_data(self) -> dict[str, Any]:
-        settings = self._settings
+        settings, idle_timeout = self._settings, self._schedule.idle_timeout
         return {
             "objective": type(settings.objective).__name__,
             "k": int(settings.k),
@@ -77,8 +67,9 @@ class _RollingSummary(beam.PTransform[Any, Any]):
             "epsilon": float(settings.epsilon),
             "algorithm": settings.algorithm,
             "refine": bool(settings.refine),
-            "lateness": format_duration(self._lateness),
-            "idle_timeout": "none" if self._idle_timeout is None else format_duration(self._idle_timeout),
+            "lateness": format_duration(self._schedule.lateness),
+            "idle_timeout": "none" if idle_timeout is None else format_duration(idle_timeout),
+            "shards": self._schedule.shards,
         }
 
     def expand(self, events: PCollection[Any]) -> Any:
@@ -88,37 +79,16 @@ class _RollingSummary(beam.PTransform[Any, Any]):
                 f"{type(events.windowing.windowfn).__name__}. Put beam.WindowInto(GlobalWindows()) before it."
             )
         bounded = events.is_bounded and not events.pipeline.options.view_as(StandardOptions).streaming
-        schedule = Schedule(self._settings, self._lateness, self._idle_timeout, bounded)
+        schedule = dataclasses.replace(self._schedule, bounded=bounded)
 
         # Runners find saved state by these labels: never change them.
-        pack = beam.ParDo(PackFn(schedule, self._fields, self._keyed)).with_output_types(tuple[bytes, bytes])
+        pack = beam.ParDo(PackFn(schedule, self._fields, self._keyed)).with_output_types(PACKETS)
         packed = events | "Pack" >> pack.with_outputs(REJECTED, main="packets")
-        summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(Summary)
-        results = packed.packets | "Summarize" >> summarize.with_outputs(LATE, REJECTED, main="summaries")
-        summaries = results.summaries
-        if bounded:
-            summaries = _hold_watermark(summaries, until=results[LATE])
+        results: SummaryOutputs = packed.packets | "Summarize" >> SummarizePackets(schedule)
         if not self._all_outputs:
-            return summaries
-        for skipped in (packed[REJECTED], results[REJECTED], results[LATE]):
-            skipped.element_type = SkippedEvent
-        rejected = (packed[REJECTED], results[REJECTED]) | "Rejected" >> beam.Flatten()
-        return SummaryOutputs(summaries, results[LATE], rejected)
-
-
-def _hold_watermark(summaries: PCollection[Summary], until: PCollection[Any]) -> Any:
-    """Keeps the watermark from passing the summaries before `until` is complete.
-
-    A bounded run makes all summaries in one timer at the end of time, and stamps them with their own, earlier times.
-    Without this, Prism would drop them all as late in the next windowed step.
-    """
-    start = summaries.pipeline | "HoldStart" >> beam.Impulse()
-    hold = start | "Hold" >> beam.FlatMap(_nothing, beam.pvalue.AsIter(until)).with_output_types(Summary)
-    return (summaries, hold) | "Held" >> beam.Flatten()
-
-
-def _nothing(*_: object) -> list[Summary]:
-    return []
+            return results.summaries
+        packed[REJECTED].element_type = SkippedEvent
+        return results._replace(rejected=(packed[REJECTED], results.rejected) | "Rejected" >> beam.Flatten())
 
 
 class RollingSummary:
@@ -135,6 +105,8 @@ class RollingSummary:
         lateness: How long after the watermark has passed a slide to wait for its stragglers.
         idle_timeout: For count windows: after this much event time without an event, a key reports its tail, frees
             its state and counts from 0 again. By default a key is kept until the input ends.
+        shards: For time windows: spread each key over this many sketches, and merge their answers. It is for a key
+            too hot for one worker, and divides the proved ratio, though hardly the real one, by min(shards, k).
     """
 
     @beam.typehints.with_input_types(tuple[Any, Any])

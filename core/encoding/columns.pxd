@@ -8,6 +8,7 @@ cdef struct Span:
 
 
 cdef struct Event:
+    int64_t group  # only for sorting
     int64_t time
     Span id
     Span features
@@ -54,3 +55,7 @@ cdef inline uint64_t digest(Span span) noexcept nogil:
     for i in range(span.size):
         bits = (bits ^ <unsigned char>span.start[i]) * 0x100000001B3ULL
     return scramble(bits)
+
+
+cdef inline uint64_t identity(Event event) noexcept nogil:
+    return scramble(digest(event.id)) ^ digest(event.features)

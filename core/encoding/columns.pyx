@@ -74,21 +74,39 @@ cdef class Batch:
         return Batch(np.array(times, np.int64).tobytes(), Column.of(ids), Column.of(features), Column.of(data))
 
     @staticmethod
-    def merge(list batches):
-        """The events of all batches, ordered by time, id, features and data."""
+    def merge(list batches, bytes groups=None):
+        """The events of all batches, ordered by time, id, features and data.
+
+        With `groups`, a 64-bit number for each event, they are ordered by that first.
+        """
         cdef Batch batch
-        cdef Py_ssize_t row, count = 0
-        cdef Event* events = allocate(sum([len(batch) for batch in batches]))
+        cdef Py_ssize_t row, count = 0, total = sum([len(batch) for batch in batches])
+        if groups is not None and len(groups) != 8 * total:
+            raise ValueError("there must be one group for each event")
+        cdef Event* events = allocate(total)
         try:
             for batch in batches:
                 for row in range(batch.length):
                     events[count] = batch.event(row)
+                    if groups is not None:
+                        events[count].group = (<const int64_t*>PyBytes_AS_STRING(groups))[count]
                     count += 1
             with nogil:
-                qsort(events, count, sizeof(Event), compare_events)
+                sort(events, count)
             return gather(events, count)
         finally:
             PyMem_Free(events)
+
+    def digests(self):
+        """A number for each event that depends only on its id and features."""
+        cdef bytes digests = blank(8 * self.length)
+        cdef Py_ssize_t row
+        for row in range(self.length):
+            (<uint64_t*>PyBytes_AS_STRING(digests))[row] = identity(self.event(row))
+        return np.frombuffer(digests, np.uint64)
+
+    def sizes(self):
+        return self.ids.sizes() + self.features.sizes() + self.data.sizes()
 
     @property
     def times(self):
@@ -119,7 +137,7 @@ cdef class Batch:
 
     cdef Event event(self, Py_ssize_t row) noexcept nogil:
         cdef Event event
-        event.time, event.id = self.first_time[row], span(self.ids, row)
+        event.group, event.time, event.id = 0, self.first_time[row], span(self.ids, row)
         event.features, event.data = span(self.features, row), span(self.data, row)
         return event
 
@@ -128,9 +146,20 @@ cdef inline Span span(Column column, Py_ssize_t row) noexcept nogil:
     return Span(column.first_byte + column.bounds[row], column.bounds[row + 1] - column.bounds[row])
 
 
+cdef void sort(Event* events, Py_ssize_t count) noexcept nogil:
+    """Streams are usually in order already."""
+    cdef Py_ssize_t row
+    for row in range(1, count):
+        if compare_events(&events[row - 1], &events[row]) > 0:
+            qsort(events, count, sizeof(Event), compare_events)
+            return
+
+
 cdef int compare_events(const void* first, const void* second) noexcept nogil:
     cdef const Event* left = <const Event*>first
     cdef const Event* right = <const Event*>second
+    if left.group != right.group:
+        return -1 if left.group < right.group else 1
     if left.time != right.time:
         return -1 if left.time < right.time else 1
     return compare(left.id, right.id) or compare(left.features, right.features) or compare(left.data, right.data)

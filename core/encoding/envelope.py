@@ -2,12 +2,14 @@
 
 import enum
 import struct
+import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import msgpack
+import numpy as np
 import zstandard
 
 from rollsieve.encoding.columns import Batch, Column
@@ -26,6 +28,7 @@ class Kind(enum.IntEnum):
     SKETCH = 1
     PACKET = 2
     CURSOR = 3
+    POSITION = 4
 
 
 def seal(kind: Kind, fingerprint: bytes, body: object) -> bytes:
@@ -73,12 +76,26 @@ def deflate(batch: Batch) -> bytes:
     """Streams repeat themselves (the same place, the same tags), so even the fastest level pays."""
     parts = [batch.packed_times]
     for column in (batch.ids, batch.features, batch.data):
-        parts += [column.offsets, column.values]
-    return zstandard.compress(msgpack.packb(parts), 1)
+        parts += [column.sizes().astype("<u4").tobytes(), column.values]
+    return _ZSTANDARD.compressor.compress(msgpack.packb(parts))
 
 
 def inflate(deflated: bytes) -> Batch:
-    # Unlike `zstandard.decompress`, this does not allocate whatever size a damaged header claims.
-    times, *parts = msgpack.unpackb(zstandard.ZstdDecompressor().decompressobj().decompress(deflated))
-    ids, features, data = (Column(*parts[i : i + 2]) for i in (0, 2, 4))
+    # Unlike `decompress`, this does not allocate whatever size a damaged header claims.
+    times, *parts = msgpack.unpackb(_ZSTANDARD.decompressor.decompressobj().decompress(deflated))
+    ids, features, data = (Column(_offsets(parts[i]), parts[i + 1]) for i in (0, 2, 4))
     return Batch(times, ids, features, data)
+
+
+def _offsets(sizes: bytes) -> bytes:
+    return bytes(8) + np.frombuffer(sizes, "<u4").cumsum(dtype=np.int64).tobytes()
+
+
+class _Zstandard(threading.local):
+    """Making a context costs more than compressing a small batch, and two threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.compressor, self.decompressor = zstandard.ZstdCompressor(level=1), zstandard.ZstdDecompressor()
+
+
+_ZSTANDARD = _Zstandard()

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from rollsieve import CountWindow, Coverage, LogDet, SlidingSummary, StateError, TimeWindow
-from rollsieve.operators import packets
+from rollsieve.operators import packets, timeline
 from rollsieve.operators.packer import Fields
 from rollsieve.operators.schedule import Schedule
 from rollsieve.settings import Settings
@@ -107,7 +107,7 @@ def test_an_event_years_ahead_makes_no_other_late_and_the_gap_is_jumped():
 
 def test_a_stale_or_repeated_timer_does_no_harm():
     runner = FakeRunner(Schedule(BY_TIME)).send([event(1000), event(25_000)]).advance(20_000)
-    [key] = runner.timers
+    [(key, _)] = runner.timers
     for time in (10_000, 20_000, 20_000):
         runner.fire(key, time)
     runner.advance().fire(key, 30_000)
@@ -143,9 +143,31 @@ def test_a_backlog_is_not_reread_at_every_slide():
     def reads_per_slide(slides):
         runner = FakeRunner(Schedule(BY_TIME)).send([event(10_000 * i) for i in range(slides)]).advance()
         assert [events for _, events in ends(runner)] == [1, 2, *[3] * (slides - 2), 2, 1, 0]
+        assert runner.rounds < 40
         return runner.values_read / slides
 
     assert reads_per_slide(5000) < 2 * reads_per_slide(500) < 40
+
+
+def test_a_large_sketch_is_stored_in_parts(monkeypatch):
+    events = streams.events(300)
+    whole = FakeRunner(Schedule(BY_TIME)).send(events).advance().summaries
+    monkeypatch.setattr(timeline, "PART_SIZE", 100)
+    runner = FakeRunner(Schedule(BY_TIME)).send(events).advance(300_000)
+    parts = [part for (_, name), values in runner.state.items() if name == "sketch" for part in values]
+    assert len(parts) > 9
+    assert max(map(len, parts)) == 104
+    assert in_order(runner.advance().summaries) == in_order(whole)
+
+
+def test_state_does_not_grow_with_the_stream_or_with_keys_that_come_and_go():
+    runner, sizes = FakeRunner(Schedule(Settings(Coverage(), 3, TimeWindow("10s")))), []
+    for second in range(0, 1000, 10):
+        passing = [event(1000 * second, key=f"{second:04}-{i:02}") for i in range(30)]
+        runner.send([*passing, event(1000 * second, key="staying")]).advance(1000 * second)
+        sizes.append(sum(len(value) for values in runner.state.values() for value in values))
+    assert max(sizes[50:]) < 1.05 * max(sizes[:50])
+    assert (runner.advance().state, runner.timers) == ({}, {})
 
 
 def test_state_of_other_settings_is_refused():

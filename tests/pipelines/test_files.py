@@ -109,9 +109,9 @@ def test_avro_output_has_the_records_of_json_output(run, window):
     ("content", "line", "cause"),
     [
         (b'id,tags\n1,a\n2,"b\n3,c\n4,"d"\n', 3, "quote is not closed"),
-        (b"id,tags\n1,a\n2,caf\xe9\n3,c\n4,d\n", 3, "--encoding"),
+        (b"id,tags\n1,\xc3\xa9\n2,caf\xe9\n3,\xc3\xa8\n4,d\n", 3, "--encoding"),
         (b'{"tags": ["a"\n{"tags": ["b"]}\n\n{"tags": []}\n{"tags": ["c"]}', 1, "not valid JSON"),
-        (b'{"tags": ["a"]}\n\n{"tags": [1.5]}\n{"tags": []}\n{"tags": ["c"]}', 3, "holds 1.5"),
+        (b'{"tags": ["a"]}\n\n{"tags": [1.5]}\n{"tags": []}\n{"tags": ["c"]}', 3, "a token must be"),
         (b'{"tags": ["a"]}\n{"tags": ["\\ud800"]}\n{"tags": []}\n{"tags": ["c"]}', 2, "surrogates"),
     ],
 )
@@ -128,7 +128,7 @@ def test_a_damaged_row_costs_only_itself(run, content, line, cause):
         (None, [], "in.txt: no such file"),
         ("", [], "has no rows"),
         ("id,tags\n", [], "has no rows"),
-        (b"\x89PNG\0\0\0", [], "is not CSV"),
+        (b"\x89PNG\r\n\0\0\0", [], "is binary, not CSV"),
         (gzip.compress(b"a b c\n" * 200_000)[:-30], [], "gzip data is truncated"),
         (avro("deflate")[:-20], [], "Avro data is truncated"),
         ("id,colour\n1,red\n", [], "Name it with --tokens"),

@@ -22,7 +22,7 @@ class Bag:
     def read(self):
         values = self.runner.state.get(self.address, [])
         self.runner.values_read += len(values)
-        return values
+        return values[::-1]
 
     def clear(self):
         self.runner.state.pop(self.address, None)
@@ -41,17 +41,14 @@ class FakeRunner:
         self.schedule, self.fields = schedule, fields
         self.state, self.timers = defaultdict(list), {}
         self.summaries, self.skipped = [], []
-        self.values_read = self.timers_fired = self.largest_value = 0
+        self.values_read = self.timers_fired = self.rounds = 0
 
     def timeline(self, key):
-        bags = [Bag(self, key, name) for name in BAGS]
-        gauges = Gauges(self.note_size, lambda count: None)
-        return Timeline(
-            self.schedule, key, Cell(self, key, "cursor"), bags, lambda t: self.timers.update({key: t}), gauges
-        )
+        def set_timer(tag, time):
+            self.timers[key, tag] = time
 
-    def note_size(self, size):
-        self.largest_value = max(self.largest_value, size)
+        bags, gauges = [Bag(self, key, name) for name in BAGS], Gauges(lambda size: None, lambda count: None)
+        return Timeline(self.schedule, key, Cell(self, key, "cursor"), bags, set_timer, gauges)
 
     def send(self, events):
         """One bundle of (key, milliseconds, event)."""
@@ -59,18 +56,21 @@ class FakeRunner:
         for key, time, event in events:
             packer.add(key, event, time)
         for key, packet in packer.drain():
-            self.skipped += self.timeline(key).receive(packet.to_bytes(self.schedule.settings.fingerprint))
+            self.skipped += self.timeline(key).receive(packet.to_bytes(self.schedule.fingerprint))
         return self
 
     def advance(self, watermark=END):
-        while due := [key for key, time in self.timers.items() if time <= watermark]:
-            for key in due:
-                self.fire(key, self.timers.pop(key))
+        """Each round stands for a bundle: it fires the timers that are due, in no particular order."""
+        while due := {timer: time for timer, time in self.timers.items() if time <= watermark}:
+            self.rounds += 1
+            self.timers = {timer: time for timer, time in self.timers.items() if timer not in due}
+            for (key, _), time in due.items():
+                self.fire(key, time)
         return self
 
     def fire(self, key, time):
         self.timers_fired += 1
-        for result in self.timeline(key).wake(time, Cell(self, key, "sketch")):
+        for result in self.timeline(key).wake(time, Bag(self, key, "sketch")):
             (self.summaries if isinstance(result, Summary) else self.skipped).append(result)
 
 

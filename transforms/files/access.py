@@ -1,6 +1,5 @@
 """Finding and opening files, on any file system that Beam knows."""
 
-import codecs
 import glob
 import gzip
 import io
@@ -12,14 +11,6 @@ from typing import IO, cast
 
 from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
-
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 class FileError(Exception):
@@ -66,10 +57,6 @@ def open_text(path: str, name: str, encoding: str) -> Iterator[IO[str]]:
             yield io.TextIOWrapper(file, encoding, errors="surrogateescape")
         except UnicodeError as error:
             raise FileError(f"{name}: not valid {encoding}: {error}") from error
-
-
-def marked_encoding(head: bytes) -> str | None:
-    return next((encoding for mark, encoding in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
 
 
 def _first_line(error: Exception) -> str:

@@ -1,24 +1,33 @@
-"""What is in a file, worked out from its first lines and never from its name."""
+"""What is in a file, worked out from its start and never from its name."""
 
+import contextlib
 import csv
 import enum
+import json
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
 
-from rollsieve.transforms.files.access import FileError, marked_encoding, open_bytes, open_text
+import ijson
 
-SAMPLE_LINES = 200
+from rollsieve.transforms.files.access import FileError, open_bytes, open_text
+from rollsieve.transforms.files.encodings import guessed_encoding, marked_encoding
+
+LONGEST_LINE = 1 << 24  # characters
+SAMPLE_BYTES = 1 << 24  # for the encoding
+SAMPLE_CHARACTERS, SAMPLE_LINES = 1 << 20, 200  # for the layout
 _DELIMITERS = "\t;,|"  # on a tie the first wins, since a comma is the likeliest to stand inside a cell
 _R6A = re.compile(r"\d+ \S+ [01] \|user ")
+_FOREIGN = {b"PK\3\4": "a zip archive or a spreadsheet", b"\xd0\xcf\x11\xe0": "a spreadsheet", b"BZh91AY": "bzip2"}
 
 
 class Format(enum.Enum):
     TABLE = "table"
     LISTS = "one list a line"
     JSON_LINES = "JSON Lines"
+    JSON = "JSON"
     AVRO = "Avro"
+    PARQUET = "Parquet"
     R6A = "Yahoo! R6A"
 
 
@@ -30,6 +39,8 @@ class Source:
         name: Stands for the file in messages.
         delimiter: Between cells; None for any run of blanks.
         columns: Of a table. Without a header they are "1", "2" and so on.
+        skip_lines: The header and any title above it.
+        json_path: Where in a JSON document the records are, as ijson names it.
     """
 
     path: str
@@ -38,43 +49,75 @@ class Source:
     encoding: str = "utf-8"
     delimiter: str | None = None
     columns: tuple[str, ...] = ()
-    has_header: bool = False
+    skip_lines: int = 0
+    json_path: str = ""
 
 
-def sniff(path: str, name: str, encoding: str | None) -> tuple[Source, list[list[str]]]:
-    """The source and, of a table, its first rows: only the caller knows what a header would look like."""
+def sniff(path: str, name: str, encoding: str | None) -> tuple[Source, list[str]]:
+    """The source and, of a table, its first lines: only the caller knows what a header would look like."""
     with open_bytes(path, name) as file:
-        head = file.read(4096)
-    if head.startswith(b"Obj\x01"):
-        return Source(path, name, Format.AVRO), []
+        head = file.read(SAMPLE_BYTES)
+    if binary := {b"Obj\1": Format.AVRO, b"PAR1": Format.PARQUET}.get(head[:4]):
+        return Source(path, name, binary), []
     encoding = marked_encoding(head) or encoding
-    if encoding is None and b"\0" in head and b"\n" not in head[: head.index(b"\0")]:
-        raise FileError(f"{name} is not CSV, TSV, JSON Lines or Avro. If it is text, name its --encoding.")
-    encoding = encoding or "utf-8"
+    kind = next((kind for magic, kind in _FOREIGN.items() if head.startswith(magic)), None)
+    if kind or (encoding is None and 100 * head[:4096].count(0) > len(head[:4096]) + 100):
+        raise FileError(f"{name} is {kind or 'binary'}, not CSV, TSV, JSON, Avro or Parquet")
+    encoding = encoding or guessed_encoding(head)
     with open_text(path, name, encoding) as text:
-        lines = list(islice((line.rstrip("\n") for line in text if line.strip()), SAMPLE_LINES))
+        sample = text.read(SAMPLE_CHARACTERS)
+    lines = sample.split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    filled = [line for line in lines if line.strip()]
 
+    if sample.lstrip()[:1] in ("{", "[") and (json_path := _json_path(sample, filled)) is not None:
+        return Source(path, name, Format.JSON, encoding, json_path=json_path), []
     # By majority, so that a damaged first line costs only itself.
-    if 2 * sum(line.lstrip()[0] in "{[" for line in lines) > len(lines):
+    if 2 * sum(line.lstrip()[0] in "{[" for line in filled) > len(filled):
         return Source(path, name, Format.JSON_LINES, encoding), []
-    if 2 * sum(bool(_R6A.match(line)) for line in lines) > len(lines):
+    if 2 * sum(bool(_R6A.match(line)) for line in filled) > len(filled):
         return Source(path, name, Format.R6A, encoding), []
-    delimiter = _delimiter(lines)
-    return Source(path, name, Format.TABLE, encoding, delimiter), [_cells(line, delimiter) for line in lines]
+    return Source(path, name, Format.TABLE, encoding, _delimiter(filled)), lines
+
+
+def _json_path(sample: str, lines: list[str]) -> str | None:
+    """Where the records are, if this is one document or several that span lines, and not JSON Lines."""
+    if len(lines) > 1 and 2 * sum(map(_is_json, lines[:20])) >= len(lines[:20]) and lines[0].strip() != "[":
+        return None
+    if re.match(r"\s*\[\s*[\[{]", sample):
+        return "item"
+    path, documents = None, 0
+    with contextlib.suppress(ijson.JSONError):
+        for prefix, event, _ in ijson.parse(sample.encode(errors="replace"), multiple_values=True):
+            documents += (prefix, event) == ("", "start_map")
+            if event == "start_map" and prefix.endswith(".item"):
+                path = path or prefix
+    if documents == 1 and path:
+        return str(path)
+    return "" if lines[0].strip() == "{" else None
+
+
+def _is_json(line: str) -> bool:
+    try:
+        return isinstance(json.loads(line), dict | list)
+    except (ValueError, RecursionError):
+        return False
 
 
 def _delimiter(lines: list[str]) -> str | None:
     def regularity(delimiter: str) -> int:
-        widths = Counter(len(_cells(line, delimiter)) for line in lines)
+        widths = Counter(len(cells_of(line, delimiter)) for line in lines)
         return max((count for width, count in widths.items() if width > 1), default=0)
 
-    candidates = [delimiter for delimiter in _DELIMITERS if lines and delimiter in lines[0]]
-    # A list of one token has no delimiter, so the first line need not show it.
-    candidates = candidates or [each for each in _DELIMITERS if 10 * sum(each in line for line in lines) > len(lines)]
+    # Not only in the first line: that may be a title, or a list of one token.
+    candidates = [each for each in _DELIMITERS if 10 * sum(each in line for line in lines) > len(lines)]
     return max(candidates, key=regularity, default=None)
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def delimiters_in(line: str) -> list[str]:
+    return [delimiter for delimiter in _DELIMITERS if len(cells_of(line, delimiter)) > 1]
+
+
+def cells_of(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return line.split()
     try:

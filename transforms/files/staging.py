@@ -31,13 +31,14 @@ def spool(name: str, scratch: str) -> str:
 class StagedFile:
     """`path` is where the pipeline writes. It is made at once, so that an unwritable place fails before the run."""
 
-    def __init__(self, name: str, scratch: str) -> None:
+    def __init__(self, name: str, scratch: str, in_scratch: bool = False) -> None:
         if os.path.isdir(name):
             raise FileError(f"{name} is a folder; name a file in it")
         self.name = name
+        self._in_scratch = in_scratch and "://" not in name
         self._target = os.path.realpath(name) if os.path.islink(name) else name
         suffix = f"{uuid.uuid4().hex[:8]}.partial"
-        self.path = os.path.join(scratch, suffix) if is_stream(name) else f"{self._target}.{suffix}"
+        self.path = os.path.join(scratch, suffix) if self._in_scratch or is_stream(name) else f"{self._target}.{suffix}"
         if "://" not in self.path:
             self.path = os.path.abspath(self.path)
         with self._explained():
@@ -50,7 +51,7 @@ class StagedFile:
             sys.stdout.buffer.flush()
             return
         with self._explained():
-            if is_stream(self.name):
+            if self._in_scratch or is_stream(self.name):
                 with open(self.path, "rb") as staged, open(self.name, "wb") as stream:
                     shutil.copyfileobj(staged, stream)
             else:

@@ -1,7 +1,6 @@
 """Writing a bounded collection to exactly one file, in order."""
 
 import gzip
-import json
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from datetime import datetime
@@ -16,6 +15,7 @@ from apache_beam.pvalue import PCollection
 
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
+from rollsieve.transforms import records
 
 Rank = tuple[str, int]
 Writer = Callable[[IO[bytes], Iterable[bytes]], None]
@@ -45,14 +45,13 @@ def _write(group: tuple[int, Iterable[tuple[Rank, bytes]]], path: str, writer: W
 def ranked_summary(summary: Summary) -> tuple[Rank, bytes]:
     """As JSON, since text takes far less memory to sort than objects do."""
     end = summary.window_end
-    line = json.dumps(summary.to_dict(), ensure_ascii=False, allow_nan=False).encode()
-    return (summary.key or "", from_datetime(end) if isinstance(end, datetime) else end), line
+    return (summary.key or "", from_datetime(end) if isinstance(end, datetime) else end), records.to_json(summary)
 
 
-def summary_writer(name: str, timed: bool) -> Writer:
-    """Avro for a name that ends in .avro, and otherwise JSON Lines."""
-    plain = name.lower().removesuffix(".gz")
-    return zipped_if_named(name, partial(_write_avro, timed=timed) if plain.endswith(".avro") else write_lines)
+def summary_writer(name: str, timed: bool, format: str | None) -> Writer:
+    """By default, Avro for a name that ends in .avro, and otherwise JSON Lines."""
+    avro = format == "avro" if format else name.lower().removesuffix(".gz").endswith(".avro")
+    return zipped_if_named(name, partial(_write_avro, timed=timed) if avro else write_lines)
 
 
 def zipped_if_named(name: str, writer: Writer) -> Writer:
@@ -70,36 +69,4 @@ def write_lines(file: IO[bytes], lines: Iterable[bytes]) -> None:
 
 
 def _write_avro(file: IO[bytes], lines: Iterable[bytes], timed: bool) -> None:
-    fastavro.writer(file, avro_schema(timed), (_avro_record(line, timed) for line in lines), codec="deflate")
-
-
-def _avro_record(line: bytes, timed: bool) -> Any:
-    record = json.loads(line)
-    if timed:
-        record |= {bound: datetime.fromisoformat(record[bound]) for bound in ("window_start", "window_end")}
-    for item in record["items"]:
-        item["time"] = item["time"] and datetime.fromisoformat(item["time"])
-    return record
-
-
-def avro_schema(timed: bool) -> dict[str, Any]:
-    time = {"type": "long", "logicalType": "timestamp-millis"}
-    scalar = ["long", "double", "string"]
-    data = {"type": "map", "values": [*scalar, {"type": "array", "items": scalar}]}
-    item = _record("SummaryItem", id=["long", "string"], time=["null", time], gain="double", data=data)
-    return _record(
-        "Summary",
-        id="string",
-        key=["null", "string"],
-        window_start=time if timed else "long",
-        window_end=time if timed else "long",
-        events="long",
-        value="double",
-        upper_bound="double",
-        items={"type": "array", "items": item},
-    )
-
-
-def _record(name: str, **fields: object) -> dict[str, Any]:
-    described = [{"name": field, "type": kind} for field, kind in fields.items()]
-    return {"type": "record", "name": name, "namespace": "rollsieve", "fields": described}
+    fastavro.writer(file, records.avro_schema(timed), map(records.to_avro, lines), codec="deflate")

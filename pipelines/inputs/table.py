@@ -1,0 +1,140 @@
+"""The input as one table, and which of its columns plays which role."""
+
+import argparse
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+from rollsieve.pipelines.inputs.cells import is_missing
+from rollsieve.pipelines.inputs.layout import laid_out, simplified
+from rollsieve.transforms.files.access import FileError, matching
+from rollsieve.transforms.files.reading import read_rows
+from rollsieve.transforms.files.rows import Rows
+from rollsieve.transforms.files.source import Format, Source, sniff
+from rollsieve.transforms.files.staging import STANDARD, is_stream, spool
+
+SAMPLE_ROWS = 1000
+
+# For each role, which is also the name of its flag, groups of usual column names, simplified. A name in an earlier
+# group wins over one in a later group. Two names of one group are ambiguous.
+Roles = Mapping[str, Sequence[str]]
+COMMON_ROLES: Roles = {
+    "key": (),
+    "time": (
+        "timestamp datetime eventtime checkintime utctime utctimestamp timeutc timestamputc createdat time ts",
+        "date day",
+    ),
+    "id": ("id eventid", "itemid articleid url", "name"),
+}
+
+
+class Table:
+    """
+    Attributes:
+        sample: The first rows, from which columns and their types are told.
+        sources: Empty for live input, of which only the sample is known.
+        taken: The column of each role that was asked for and found.
+        notes: What else the user should know of how the table is read.
+    """
+
+    def __init__(
+        self, name: str, flags: argparse.Namespace, roles: Roles, sample: Sequence[Rows], sources: Sequence[Source] = ()
+    ) -> None:
+        self.name, self.flags, self._roles, self.sample, self.sources = name, flags, roles, sample, sources
+        self.columns = list(dict.fromkeys(column for rows in sample for column in rows.names(SAMPLE_ROWS)))
+        self.numbered = bool(sources) and sources[0].format is Format.TABLE and not sources[0].skip_lines
+        self.decimal_comma = bool(sources) and sources[0].delimiter == ";"
+        self.taken: dict[str, str] = {}
+        self.notes: list[str] = []
+
+    @classmethod
+    def open(cls, pattern: str, flags: argparse.Namespace, roles: Roles, scratch: str, lists: bool = False) -> "Table":
+        """With `lists`, a text file with no header holds one list a line instead of columns."""
+        name = "standard input" if pattern == STANDARD else pattern
+        files = {spool(pattern, scratch): name} if is_stream(pattern) else {path: path for path in matching(pattern)}
+        given = (column for role in roles for column in (getattr(flags, role, None) or "").split(","))
+        usual = " ".join(chain(*roles.values())).split()
+        known = {simplified(column) for column in chain(given, usual) if column and not column.isdecimal()}
+        sources = []
+        for path, file_name in files.items():
+            source, lines = sniff(path, file_name, flags.encoding)
+            if source.format is not Format.TABLE:
+                sources.append(source)
+            elif "".join(lines).strip(" \t,;|"):
+                sources.append(laid_out(source, lines, known, flags.header, lists))
+
+        table = cls(name, flags, roles, _first_rows(sources, name), sources)
+        for source in sources:
+            if set(source.columns) != set(sources[0].columns):
+                raise FileError(f"{source.name} does not have the columns of {sources[0].name}")
+            if flags.encoding is None and not source.encoding.startswith("utf"):
+                table.notes.append(
+                    f"{source.name} is not UTF-8, so it is read as {source.encoding}. --encoding changes that."
+                )
+        return table
+
+    def all_rows(self) -> Iterator[Rows]:
+        return chain.from_iterable(map(read_rows, self.sources))
+
+    def find(self, role: str, number: int | None = None) -> str | None:
+        """The column that the role's flag names, or one with a usual name, or with no header the given `number`."""
+        column: str | None
+        if (given := getattr(self.flags, role, None)) is not None:
+            column = self.named(given, role)
+        elif self.numbered:
+            column = str(number) if str(number) in self.columns else None
+        else:
+            column = self.usual(role)
+        if column is not None:
+            self.taken[role] = column
+        return column
+
+    def require(self, role: str, number: int | None = None) -> str:
+        if (column := self.find(role, number)) is None:
+            raise FileError(f"{self.name} has no {role} column among {_listed(self.columns)}. Name it with --{role}.")
+        return column
+
+    def usual(self, role: str) -> str | None:
+        # The last part of a nested name counts, as in position.lat, but not for ids: every nested record has one.
+        for nested in (False,) if role == "id" else (False, True):
+            for group in self._roles[role]:
+                found = self.called(group, nested)
+                if len(found) > 1:
+                    raise FileError(f"{self.name}: the {role} could be {' or '.join(found)}. Choose with --{role}.")
+                if found:
+                    return found[0]
+        return None
+
+    def called(self, names: str, nested: bool = False) -> list[str]:
+        return [c for c in self.columns if simplified(c.rpartition(".")[2] if nested else c) in names.split()]
+
+    def named(self, given: str, role: str) -> str:
+        parent, _, index = given.rpartition(".")
+        if given in self.columns or (index.isdecimal() and parent in self.columns):
+            return given
+        if len(alike := self.called(simplified(given))) == 1:
+            return alike[0]
+        raise FileError(f"--{role} {given}: {self.name} has no such column, only {_listed(self.columns)}")
+
+    def cells(self, column: str) -> list[Any]:
+        """Those of the sample that hold something."""
+        found = chain.from_iterable(rows.usable(rows.column(column))[:SAMPLE_ROWS] for rows in self.sample)
+        return [cell for cell in found if not is_missing(cell)]
+
+
+def _first_rows(sources: Sequence[Source], name: str) -> list[Rows]:
+    sample: list[Rows] = []
+    for rows in chain.from_iterable(map(read_rows, sources)):
+        sample.append(rows)
+        if sum(map(len, sample)) >= SAMPLE_ROWS:
+            break
+    if not sample:
+        raise FileError(f"{name} has no rows")
+    if all(len(rows.problems) == len(rows) for rows in sample):
+        raise FileError(f"{sample[0].file}, line {sample[0].lines[0]}: {sample[0].problems[0]}. No row is usable.")
+    return sample
+
+
+def _listed(columns: Iterable[str]) -> str:
+    names = [repr(column)[1:-1][:40] for column in columns]
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")

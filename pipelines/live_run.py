@@ -1,0 +1,151 @@
+"""A run over a topic: summaries go out as their windows close. Savepoints rely on the labels in here."""
+
+import argparse
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import apache_beam as beam
+
+from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.pipelines import endpoints, terminal
+from rollsieve.pipelines.inputs.messages import MessageReader
+from rollsieve.pipelines.job import Job, Report, pipeline_module
+from rollsieve.runners.errors import OptionError
+from rollsieve.runners.launch import Launch, prepare
+from rollsieve.summary import Summary
+from rollsieve.times import format_time, from_datetime, to_datetime
+from rollsieve.transforms import records
+from rollsieve.transforms.files.staging import STANDARD, StagedFile
+from rollsieve.transforms.files.writing import Writer, summary_writer, write_lines
+from rollsieve.transforms.live import pubsub_client
+from rollsieve.transforms.live.growing_files import AppendedFile, FileSeries
+from rollsieve.transforms.live.kafka import ReadKafka
+from rollsieve.transforms.live.messages import DeadLetter, Outgoing
+from rollsieve.transforms.live.payloads import Avro, Json
+from rollsieve.transforms.live.polling import wall_clock
+from rollsieve.transforms.live.publishing import PublishFn
+from rollsieve.transforms.live.pubsub import ReadPubSub
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
+
+
+def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str, report: Report) -> None:
+    launch = prepare(beam_flags, True, endpoints.extras_for(flags), scratch)
+    job = Job.plan(flags, scratch)
+    job.refuse_to_overwrite([flags.output, job.rejects_name()])
+    try:
+        _build(launch, job, scratch, report)
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+    for note in job.notes():
+        report(note)
+    if job.task.rejects:
+        report(f"{len(job.task.rejects):,} rows of the history are unusable. The first: {job.task.rejects[0]}")
+    report(f"reading {flags.input}. Unusable and late messages go to {job.rejects_name()}.")
+    launch.run(wait=not launch.on_dataflow)
+
+
+def _build(launch: Launch, job: Job, scratch: str, report: Report) -> None:
+    flags = job.flags
+    source, missed = _source(launch, job, report)
+    format = Avro(flags.avro_schema, flags.schema_registry) if _reads_avro(flags) else Json()
+    interpret = MessageReader(pipeline_module(flags.pipeline), flags, format, job.packing, job.schedule)
+    read = launch.pipeline | "Read" >> source._interpreted_by(interpret)
+    results = job.summarize(read.events, job.schedule)
+    whole = results.summaries | "Whole" >> beam.Filter(_is_whole, missed)
+
+    if terminal.wants_table(flags.output):
+        writer: Writer = terminal.write_table
+    else:
+        writer = summary_writer(flags.output, job.schedule.settings.timed, flags.output_format)
+    refused = whole | "Publish" >> _sink(flags.output, writer, launch, job, scratch)
+    skipped = (results.late, results.rejected) | "Skipped" >> beam.Flatten() | "AsLetters" >> beam.Map(_letter)
+    letters = (read.dead_letters, skipped, refused) | "DeadLetters" >> beam.Flatten()
+    letters | "PublishDeadLetters" >> _sink(job.rejects_name(), write_lines, launch, job, scratch)
+
+
+def _reads_avro(flags: argparse.Namespace) -> bool:
+    return flags.input_format == "avro" or (not flags.input_format and bool(flags.avro_schema or flags.schema_registry))
+
+
+def _source(launch: Launch, job: Job, report: Report) -> tuple[ReadTopic, int | None]:
+    """The source and, if it passes over older messages, the time from which it reads."""
+    flags, start = job.flags, _start(job)
+    if flags.input.startswith(endpoints.KAFKA):
+        topic = endpoints.kafka_topic(flags.input, flags)
+        older = "any" if launch.on_dataflow else topic.preflight(start)
+        if start is None or not older or launch.restoring:
+            passed_over = None
+        else:
+            passed_over = start
+            report(f"passing over {older} messages from before {_text(start)}. --start earliest reads them too.")
+        settings: dict[str, Any] = {"config": dict(topic.config), "readers": flags.readers or launch.parallelism}
+        read = ReadKafka(topic.servers, topic.name, time="", start=_moment(start), patience=flags.patience, **settings)
+        return read, passed_over
+
+    path = pubsub_client.checked_path(flags.input.removeprefix(endpoints.PUBSUB), "subscriptions|topics")
+    rewinds = not launch.on_dataflow and pubsub_client.preflight(path)
+    if not rewinds and flags.start is None:
+        start = None
+        report("this subscription is not rewound, so the first windows hold only its backlog")
+    elif start is not None:
+        report(f"seeking the subscription to {_text(start)}. --start earliest leaves it where it is.")
+    return ReadPubSub(
+        path, time="", start=_moment(start), patience=flags.patience, time_attribute=flags.time_attribute
+    ), start
+
+
+def _start(job: Job) -> int | None:
+    """By default, just early enough for the next window to close to be whole."""
+    if job.flags.start is not None:
+        return start_time(job.flags.start)
+    if not job.schedule.settings.timed:
+        return None  # positions must count from the same event in every run
+    grid = job.schedule.settings.grid
+    return grid.next_end(wall_clock() - job.schedule.lateness) - grid.size - grid.slide
+
+
+def _moment(start: int | None) -> datetime | str:
+    return EARLIEST if start is None else to_datetime(start)
+
+
+def _text(millis: int) -> str:
+    return format_time(to_datetime(millis))
+
+
+def _is_whole(summary: Summary, missed_before: int | None) -> bool:
+    """A window that reaches back past where reading began would pass for whole, under the id of the whole one."""
+    start, end = summary.window_start, summary.window_end
+    if missed_before is None or not (isinstance(start, datetime) and isinstance(end, datetime)):
+        return True
+    # History that was published only lately has windows that ended long before.
+    return not from_datetime(start) < missed_before < from_datetime(end + (end - start))
+
+
+def _letter(skipped: SkippedEvent) -> DeadLetter:
+    time = skipped.time and format_time(skipped.time)
+    event = {"key": skipped.key, "id": skipped.id, "time": time, **skipped.event}
+    return DeadLetter(f"event {skipped.id}", skipped.cause, None, records.json_bytes(event))
+
+
+def _sink(name: str, writer: Writer, launch: Launch, job: Job, scratch: str) -> Any:
+    if endpoints.is_topic(name):
+        return job.publisher(name, check=not launch.on_dataflow)
+    if "://" in name:
+        return beam.ParDo(PublishFn(FileSeries(name, writer), _as_line))
+    if not launch.in_process:
+        raise OptionError(
+            f"the workers cannot write to {name} on this machine. Give --output and --rejects a topic or a URL."
+        )
+    if (
+        writer is not write_lines
+        and (name == STANDARD or name.endswith(".gz"))
+        and ".avro" in f"{name}.{job.flags.output_format}"
+    ):
+        raise OptionError("Avro can be appended only to a plain file")
+    with StagedFile(name, scratch):  # only to fail now if the place is unwritable
+        return beam.ParDo(PublishFn(AppendedFile(name, writer), _as_line))
+
+
+def _as_line(element: Summary | DeadLetter) -> Outgoing:
+    return Outgoing(None, element.to_json() if isinstance(element, DeadLetter) else records.to_json(element), {})

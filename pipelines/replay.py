@@ -1,0 +1,78 @@
+"""`rollsieve replay`: publishes a file's rows to a topic as JSON, in order of time and at a chosen speed."""
+
+import argparse
+import json
+import time
+from collections.abc import Iterator
+
+from rollsieve.pipelines import endpoints, terminal
+from rollsieve.pipelines.inputs.events import Reader, Reject, rejects_of
+from rollsieve.pipelines.inputs.table import Table
+from rollsieve.pipelines.job import Report, pipeline_module
+from rollsieve.runners.errors import OptionError
+from rollsieve.times import event_time, format_time
+from rollsieve.transforms.files.reading import read_rows
+from rollsieve.transforms.live.messages import Outgoing
+from rollsieve.transforms.live.publishing import FLUSH_EVERY
+from rollsieve.transforms.records import json_bytes
+
+
+def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
+    if not endpoints.is_topic(flags.output):
+        raise OptionError("--output must be a topic: kafka://HOST:PORT/TOPIC or pubsub://projects/PROJECT/topics/NAME")
+    pipeline = pipeline_module(flags.pipeline)
+    table = pipeline.open_table(flags, scratch)
+    reader = pipeline.reader(table)
+    reader.check(table)
+    if flags.speed and reader.times is None:
+        raise OptionError(f"{table.name} has no time column, so it has no speed. Pass --rate, or name one with --time.")
+    try:
+        sink = endpoints.topic_sink(flags.output, flags, check=True)
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+    rejects: list[Reject] = []
+    messages = sorted(_messages(table, reader, rejects), key=lambda message: message[0])
+
+    def moment(index: int) -> float:
+        """Seconds after the start at which the message is due."""
+        by_speed = (messages[index][0] - messages[0][0]) / 1000 / flags.speed if flags.speed else 0
+        return max(by_speed, index / flags.rate if flags.rate else 0)
+
+    began, sent, refused = time.monotonic(), 0, 0
+    with terminal.progress("messages", len(messages)):
+        while sent < len(messages):
+            time.sleep(max(began + moment(sent) - time.monotonic(), 0))
+            now, stop = time.monotonic() - began, sent + 1
+            while stop < min(sent + 10 * FLUSH_EVERY, len(messages)) and moment(stop) <= now:
+                stop += 1
+            refused += len(sink.write([_outgoing(*message) for message in messages[sent:stop]]))
+            terminal.advance(stop - sent)
+            sent = stop
+    report(f"{sent - refused:,} messages published, {refused:,} too large, {len(rejects):,} rows unusable")
+    if rejects:
+        report(f"the first unusable row: {rejects[0]}")
+
+
+def _messages(table: Table, reader: Reader, rejects: list[Reject]) -> Iterator[tuple[int, bytes]]:
+    """Columns go under their own names, but for the time, and those that had only a number and have a role."""
+    names = {column: column for column in table.columns if column}
+    for role, column in table.taken.items():
+        if role == "time":
+            names = {old: new for old, new in names.items() if old not in column.split(",")}
+        elif table.numbered:
+            names[column] = role
+    for number, source in enumerate(table.sources):
+        for rows in read_rows(source):
+            times = reader.times_of(rows, number).tolist()
+            reader.parse(rows)
+            for millis, *cells in rows.usable(list(zip(times, *map(rows.column, names), strict=True))):
+                record = dict(zip(names.values(), cells, strict=True))
+                if moment := event_time(millis):
+                    record["time"] = format_time(moment)
+                yield millis, json.dumps(record, default=lambda value: json.loads(json_bytes(value))).encode()
+            rejects += rejects_of(rows)
+
+
+def _outgoing(millis: int, value: bytes) -> Outgoing:
+    moment = event_time(millis)
+    return Outgoing(None, value, {"time": format_time(moment)} if moment else {})

@@ -1,0 +1,41 @@
+"""The set pipeline: each event brings its own tokens, and a summary covers as many as it can."""
+
+import argparse
+from functools import partial
+from operator import itemgetter
+
+from rollsieve.objectives.builtin import Coverage
+from rollsieve.pipelines.inputs import cells
+from rollsieve.pipelines.inputs.events import Data, Reader, Times
+from rollsieve.pipelines.inputs.table import COMMON_ROLES, Table
+from rollsieve.pipelines.tasks.task import Task
+from rollsieve.transforms.files.rows import LIST_FIELD, Rows
+
+ROLES = {**COMMON_ROLES, "tokens": ("tokens", f"tags topics items keywords labels products venues users {LIST_FIELD}")}
+
+
+def open_table(flags: argparse.Namespace, scratch: str) -> Table:
+    return Table.open(flags.input, flags, ROLES, scratch, lists=flags.tokens is None)
+
+
+def reader(table: Table) -> Reader:
+    column = table.require("tokens")
+    separator = table.flags.separator or cells.separator_of(table.cells(column))
+    # A file's separator is the same throughout. That of a poll would depend on which messages it happened to hold.
+    per_cell = not table.sources and not table.flags.separator
+    return Reader(partial(_parse, column, separator, per_cell), table.find("key"), Times.of(table), table.find("id"))
+
+
+def _parse(column: str, separator: str | None, per_cell: bool, rows: Rows) -> list[Data]:
+    found: list[list[object]]
+    if per_cell and separator is not None:
+        found = rows.convert(
+            lambda cell: cells.entries(cell, column, cells.separator_of([cell])), rows.column(column), []
+        )
+    else:
+        found = cells.lists(rows, column, separator)
+    return [{"tokens": tokens} for tokens in found]
+
+
+def plan(flags: argparse.Namespace, table: Table | None, scratch: str) -> Task:
+    return Task(Coverage(), itemgetter("tokens"))

@@ -1,0 +1,169 @@
+"""The formats that have lines. A damaged row costs no other."""
+
+import csv
+import json
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+from rollsieve.transforms.files.access import FileError
+from rollsieve.transforms.files.rows import ListRows, Rows, TableRows
+from rollsieve.transforms.files.source import LONGEST_LINE, Format, Source
+
+BLOCK = 1 << 17  # characters read at a time
+MOST_LINES_PER_ROW = 100  # a quote that stays open for longer is taken to be a stray one
+_BAD_QUOTE = "a quote is not closed, or has text after it"
+
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+
+
+def text_rows(text: IO[str], source: Source) -> Iterator[Rows]:
+    reader = _Lines(text, source)
+    for _ in range(source.skip_lines):
+        reader.one()
+    while lines := reader.block():
+        numbers = range(reader.count - len(lines) + 1, reader.count + 1)
+        if source.format in (Format.TABLE, Format.LISTS):
+            rows = _cell_rows(lines, numbers, reader, source)
+        else:
+            rows = _record_rows(lines, numbers, source)
+        if not all(map(str.isascii, rows.originals)):
+            cause = f"the row is not valid {source.encoding}. Name the file's --encoding, such as cp1252"
+            rows.problems |= {row: cause for row, line in enumerate(rows.originals) if not _is_decoded(line)}
+        if len(rows):
+            yield rows
+
+
+def _is_decoded(line: str) -> bool:
+    return line.encode(errors="ignore").decode() == line
+
+
+class _Lines:
+    def __init__(self, text: IO[str], source: Source) -> None:
+        self._text, self._source = text, source
+        self.count = 0
+
+    def block(self) -> list[str]:
+        block = self._text.read(BLOCK)
+        lines = block.split("\n") if block else []
+        self.count += max(len(lines) - 1, 0)
+        if block.endswith("\n"):
+            lines.pop()
+        elif block:
+            lines[-1] += self._rest_of_line().rstrip("\n")
+            self.count += 1
+        return lines
+
+    def one(self) -> str | None:
+        line = self._rest_of_line()
+        self.count += bool(line)
+        return line.rstrip("\n") if line else None
+
+    def _rest_of_line(self) -> str:
+        line = self._text.readline(LONGEST_LINE)
+        if len(line) == LONGEST_LINE:
+            raise FileError(f"{self._source.name}, line {self.count + 1}: longer than {LONGEST_LINE:,} characters")
+        return line
+
+
+def _cell_rows(lines: list[str], numbers: Sequence[int], more: _Lines, source: Source) -> Rows:
+    delimiter = source.delimiter
+    problems: dict[int, str] = {}
+    if delimiter is None or '"' not in "".join(lines):
+        records = [line.split(delimiter) for line in lines]
+    elif len(records := _quoted(lines, delimiter)) != len(lines):
+        numbers, lines, records, problems = _row_by_row(lines, numbers[0], more, source)
+
+    if source.format is Format.LISTS:
+        if delimiter is not None:
+            records = [[token for token in map(str.strip, cells) if token] for cells in records]
+        return ListRows(source.name, numbers, lines, records, problems)
+    width = len(source.columns)
+    if not problems and set(map(len, records)) == {width} and all(map(str.strip, map("".join, records))):
+        return TableRows(source.name, numbers, lines, records, columns=source.columns)
+
+    kept = [row for row, cells in enumerate(records) if row in problems or "".join(cells).strip()]
+    rows = TableRows(source.name, [numbers[r] for r in kept], [lines[r] for r in kept], [], columns=source.columns)
+    for place, row in enumerate(kept):
+        cells = records[row]
+        if row in problems or len(cells) < width or "".join(cells[width:]).strip():
+            rows.problems[place] = problems.get(
+                row, f"the row has {len(cells)} cells, and the table has {width} columns"
+            )
+        rows.records.append([""] * width if place in rows.problems else cells)
+    return rows
+
+
+def _quoted(lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return []
+
+
+def _row_by_row(
+    lines: list[str], first_number: int, more: _Lines, source: Source
+) -> tuple[list[int], list[str], list[list[str]], dict[int, str]]:
+    """For quotes that span lines or are stray. A row that cannot be completed gives back the lines that it tried."""
+    numbers, originals, problems = [], [], {}
+    records: list[list[str]] = []
+
+    def from_line(start: int) -> Iterator[str]:
+        for index in range(start, start + (MOST_LINES_PER_ROW if source.format is Format.TABLE else 1)):
+            if index == len(lines):
+                if (line := more.one()) is None:
+                    return
+                lines.append(line)
+            yield lines[index] + "\n"
+
+    index = 0
+    while index < len(lines):
+        reader = csv.reader(from_line(index), delimiter=source.delimiter or ",", skipinitialspace=True, strict=True)
+        try:
+            cells, taken = next(reader), reader.line_num
+        except csv.Error:
+            cells, taken = [], 0
+        if not taken or (taken > 1 and len(cells) != len(source.columns)):
+            cells, taken = lines[index].split(source.delimiter), 1
+            # Tab-separated files are usually written without quoting, so there a quote is only text.
+            if source.delimiter != "\t":
+                problems[len(records)] = _BAD_QUOTE
+        numbers.append(first_number + index)
+        originals.append("\n".join(lines[index : index + taken]))
+        records.append(cells)
+        index += taken
+    return numbers, originals, records, problems
+
+
+def _record_rows(lines: list[str], numbers: Sequence[int], source: Source) -> Rows:
+    if not all(map(str.strip, lines)):
+        numbers = [number for number, line in zip(numbers, lines, strict=True) if line.strip()]
+        lines = list(filter(str.strip, lines))
+    return Rows.of_values(source.name, numbers, lines, list(map(_r6a if source.format is Format.R6A else _json, lines)))
+
+
+_scan_json = json.JSONDecoder().raw_decode
+
+
+def _json(line: str) -> Any:
+    line = line.strip()
+    try:
+        value, end = _scan_json(line)
+    except json.JSONDecodeError as error:
+        return ValueError(f"not valid JSON: {error.msg} at column {error.colno}")
+    except (RecursionError, ValueError):
+        return ValueError("the JSON is nested too deeply, or holds an enormous number")
+    return value if end == len(line) else ValueError(f"not valid JSON: more follows at column {end + 1}")
+
+
+def _r6a(line: str) -> Any:
+    """The visit of an R6A line. Feature 1 is the constant and is left out, as are the candidate articles."""
+    try:
+        visit, user = line.split("|", 2)[:2]
+        time, article, _click = visit.split()
+        label, *pairs = user.split()
+        features = {int(index): float(value) for index, value in (pair.split(":") for pair in pairs)}
+        if label == "user" and len(pairs) == 6:
+            return {"time": int(time), "id": article, "features": [features[index] for index in range(2, 7)]}
+    except (ValueError, KeyError):
+        pass
+    return ValueError("not an R6A line: time, article, click, then |user with the features 1 to 6")

@@ -1,0 +1,1 @@
+"""Unbounded sources and sinks: Kafka, Pub/Sub, and files that grow."""

@@ -1,0 +1,158 @@
+"""A Kafka topic through confluent-kafka: its settings, a preflight check, and the sink."""
+
+import contextlib
+import functools
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rollsieve.transforms.live.messages import BrokerError, Outgoing, missing_extra
+from rollsieve.transforms.live.publishing import Sink
+from rollsieve.transforms.live.secrets import expanded
+
+TIMEOUT_SECONDS = 10
+_LOGGER = logging.getLogger(__name__)
+
+
+def library() -> Any:
+    try:
+        import confluent_kafka
+    except ImportError:
+        raise missing_extra("kafka") from None
+    return confluent_kafka
+
+
+@dataclass(frozen=True)
+class KafkaTopic:
+    servers: str
+    name: str
+    config: tuple[tuple[str, str], ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, servers: str, name: str, config: Mapping[str, str] | None) -> "KafkaTopic":
+        library()
+        return cls(servers, name, tuple(sorted((key, str(value)) for key, value in (config or {}).items())))
+
+    def __str__(self) -> str:
+        return f"kafka://{self.servers}/{self.name}"
+
+    def client(self, kind: str, defaults: Mapping[str, Any]) -> Any:
+        own = {"bootstrap.servers": self.servers, "logger": _LOGGER, "enable.metrics.push": False}
+        given = {key: expanded(value) for key, value in self.config}
+        try:
+            return getattr(library(), kind)({**own, **defaults, **given})
+        except library().KafkaException as error:
+            raise BrokerError(f"{self}: {self.explain(error.args[0])}") from None
+
+    def consumer(self, more: Mapping[str, Any] | None = None) -> Any:
+        """Offsets live in the runner's state, so the consumer joins no group and commits nothing."""
+        defaults = {
+            "group.id": "rollsieve",
+            "enable.auto.commit": False,
+            "auto.offset.reset": "earliest",
+            "enable.partition.eof": True,
+            "fetch.wait.max.ms": 100,  # requests for offsets queue behind a fetch
+            "fetch.queue.backoff.ms": 50,
+            "reconnect.backoff.max.ms": 1000,
+        }
+        return self.client("Consumer", {**defaults, **(more or {})})
+
+    def explain(self, error: Any) -> str:
+        """librdkafka quotes a value that it refuses, which may be a secret under the wrong name."""
+        text = " ".join(str(error.str()).split())
+        for _, value in self.config:
+            text = text.replace(f'"{expanded(value)}"', '"..."')
+        return text
+
+    def partitions(self, consumer: Any, seconds: float = TIMEOUT_SECONDS) -> list[int]:
+        found = consumer.list_topics(self.name, timeout=seconds).topics[self.name]
+        if found.error is not None:
+            raise BrokerError(f"{self}: {self.explain(found.error)}")
+        return sorted(found.partitions)
+
+    def offsets_at(self, consumer: Any, partitions: Sequence[int], published: int, seconds: float) -> dict[int, int]:
+        """Each partition's first offset published at or after the time, which may be OFFSET_BEGINNING or _END."""
+        kafka = library()
+        asked = [kafka.TopicPartition(self.name, partition, published) for partition in partitions]
+        found = consumer.offsets_for_times(asked, timeout=seconds) if asked else []
+        return {each.partition: each.offset for each in found if each.error is None and each.offset >= 0}
+
+    def start_offsets(self, consumer: Any, partitions: Sequence[int], published: int | None) -> dict[int, int]:
+        kafka = library()
+        if published is None:
+            return self.offsets_at(consumer, partitions, kafka.OFFSET_BEGINNING, TIMEOUT_SECONDS)
+        # The ends first: a message that arrives between the two questions must not be stepped over.
+        ends = self.offsets_at(consumer, partitions, kafka.OFFSET_END, TIMEOUT_SECONDS)
+        return ends | self.offsets_at(consumer, partitions, max(published, 0), TIMEOUT_SECONDS)
+
+    def _created(self, consumer: Any) -> list[int]:
+        """A broker that creates topics on demand says at first that this one is unknown."""
+        for _ in range(5):
+            with contextlib.suppress(BrokerError):
+                self.partitions(consumer)
+                return []
+            time.sleep(0.3)
+        return self.partitions(consumer)
+
+    def preflight(self, start: int | None = None, create: bool = False) -> int:
+        """Fails clearly if the topic cannot be reached. Returns how many messages lie before `start`."""
+        problems: list[Any] = []
+        consumer = self.consumer({"error_cb": problems.append, "log_level": 0, "allow.auto.create.topics": create})
+        try:
+            partitions = self.partitions(consumer) if not create else self._created(consumer)
+            first, chosen = (self.start_offsets(consumer, partitions, at) for at in (None, start))
+            return sum(chosen.values()) - sum(first.values())
+        except library().KafkaException as error:
+            consumer.poll(0)
+            raise BrokerError(f"cannot reach {self}: {self.explain([*problems, error.args[0]][0])}") from None
+        finally:
+            consumer.close()
+
+
+@functools.cache
+def _producer(topic: KafkaTopic) -> Any:
+    defaults = {
+        "enable.idempotence": True,
+        "compression.type": "lz4",
+        "message.max.bytes": 100_000_000,  # the broker knows its own limit, and applies it after compression
+        "reconnect.backoff.max.ms": 1000,
+    }
+    return topic.client("Producer", defaults)
+
+
+class KafkaSink(Sink):
+    def __init__(self, topic: KafkaTopic) -> None:
+        self.name, self._topic = str(topic), topic
+
+    def write(self, messages: Sequence[Outgoing]) -> list[Outgoing]:
+        failed = self._send(messages)
+        too_large = library().KafkaError.MSG_SIZE_TOO_LARGE
+        if len(failed) > 1 and all(error.code() == too_large for _, error in failed):
+            # The broker judges whole batches.
+            failed = [failure for message, _ in failed for failure in self._send([message])]
+        for _, error in failed:
+            if error.code() != too_large:
+                _producer.cache_clear()  # some errors are fatal to a producer
+                raise BrokerError(f"cannot write to {self.name}: {self._topic.explain(error)}")
+        return [message for message, _ in failed]
+
+    def _send(self, messages: Sequence[Outgoing]) -> list[tuple[Outgoing, Any]]:
+        producer = _producer(self._topic)
+        outcomes: list[tuple[Outgoing, Any]] = []
+
+        def note(message: Outgoing, error: Any, _: object = None) -> None:
+            outcomes.append((message, error))
+
+        for message in messages:
+            key, value, headers = message
+            try:
+                producer.produce(
+                    self._topic.name, value, key, headers=dict(headers), on_delivery=functools.partial(note, message)
+                )
+            except library().KafkaException as error:
+                note(message, error.args[0])
+        while len(outcomes) < len(messages):
+            producer.flush(0.5)
+        return [(message, error) for message, error in outcomes if error is not None]

@@ -1,0 +1,58 @@
+"""Runs a poller on DirectRunner's streaming engine.
+
+That engine cannot run an unbounded splittable DoFn, and FnApiRunner, which can, fires timers before the watermark
+reaches them. So this plugs into the engine as Beam's own Pub/Sub source does, through interfaces that are not
+public: check it against each new Beam release.
+"""
+
+import atexit
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.pvalue import PBegin, PCollection
+from apache_beam.runners.direct.transform_evaluator import TransformEvaluatorRegistry, _TransformEvaluator
+from apache_beam.runners.direct.util import TransformResult
+from apache_beam.transforms.window import GlobalWindows
+
+from rollsieve.operators.dofns import timestamp_of
+from rollsieve.transforms.live.polling import Poller
+
+POLL_SECONDS = 0.05  # the engine has one thread, and timers wait while it polls
+
+
+class PollOnDirect(beam.PTransform[Any, Any]):
+    def __init__(self, open_poller: Callable[[], Poller]) -> None:
+        super().__init__()
+        self._open_poller = open_poller
+
+    @cached_property
+    def poller(self) -> Poller:
+        poller = self._open_poller()
+        atexit.register(poller.close)
+        return poller
+
+    def expand(self, start: PBegin) -> Any:
+        TransformEvaluatorRegistry._test_evaluators_overrides[PollOnDirect] = _Evaluator
+        return PCollection(start.pipeline, is_bounded=False)
+
+    def get_windowing(self, inputs: Any) -> Any:
+        return beam.Windowing(GlobalWindows())
+
+
+class _Evaluator(_TransformEvaluator):
+    def process_element(self, element: Any) -> None:
+        """A root has no input."""
+
+    def finish_bundle(self) -> TransformResult:
+        transform: Any = self._applied_ptransform.transform
+        before = timestamp_of(transform.poller.watermark())
+        delivery = transform.poller.poll(POLL_SECONDS)
+        bundles = []
+        if any(delivery):
+            [output] = self._outputs
+            bundles.append(self._evaluation_context.create_bundle(output))
+            bundles[0].output(GlobalWindows.windowed_value(delivery, before))
+        again = self._evaluation_context.create_bundle(PBegin(transform.pipeline))
+        return TransformResult(self, bundles, [again], None, {None: timestamp_of(transform.poller.watermark())})

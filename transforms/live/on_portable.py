@@ -1,0 +1,122 @@
+"""Runs resumable pollers as a splittable DoFn, on Prism, Flink and Dataflow.
+
+The restriction is the poller's position. The runner saves it together with the operator's state, so after a failure
+both go back to the same moment and no event counts twice.
+"""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
+from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
+from apache_beam.pvalue import PBegin
+from apache_beam.transforms.window import TimestampedValue
+from apache_beam.utils.timestamp import MIN_TIMESTAMP
+
+from rollsieve.operators.dofns import timestamp_of
+from rollsieve.transforms.live.polling import ResumablePoller
+
+START, DONE = b"start", b"done"
+TURN_SECONDS = 0.25  # runners learn the watermark only when a turn ends
+
+# Gives the poller of one reader, from a position or, given None, from the start.
+OpenPoller = Callable[[int, int, bytes | None], ResumablePoller]
+
+# Connections outlive turns and DoFn instances. Each is kept with the position that it has reached.
+_OPEN: dict[tuple[str, int], tuple[bytes, ResumablePoller]] = {}
+
+
+class PollOnPortable(beam.PTransform[Any, Any]):
+    def __init__(self, open_poller: OpenPoller, readers: int) -> None:
+        super().__init__()
+        self._open_poller, self._readers = open_poller, readers
+
+    def expand(self, start: PBegin) -> Any:
+        # Each share names the number of readers, so that a restored job keeps the split that it was saved with.
+        shares = start | "Start" >> beam.Impulse() | "Shares" >> beam.FlatMap(_shares, self._readers)
+        return shares | "Poll" >> beam.ParDo(_PollFn(self._open_poller))
+
+
+def _shares(_: bytes, readers: int) -> list[tuple[int, int]]:
+    return [(reader, readers) for reader in range(readers)]
+
+
+class _Tracker(RestrictionTracker):
+    def __init__(self, position: bytes) -> None:
+        self._position = position
+
+    def current_restriction(self) -> bytes:
+        return self._position
+
+    def try_claim(self, position: bytes) -> bool:
+        if self._position == DONE:
+            return False
+        self._position = position
+        return True
+
+    def try_split(self, fraction_of_remainder: float) -> tuple[bytes, bytes] | None:
+        if fraction_of_remainder or self._position == DONE:
+            return None
+        rest, self._position = self._position, DONE
+        return DONE, rest
+
+    def check_done(self) -> None:
+        if self._position != DONE:
+            raise ValueError("a reader stopped without handing on its position")
+
+    def current_progress(self) -> RestrictionProgress:
+        return RestrictionProgress(completed=0, remaining=1)
+
+    def is_bounded(self) -> bool:
+        return False
+
+
+class _Positions(beam.RestrictionProvider):
+    def initial_restriction(self, element: tuple[int, int]) -> bytes:
+        return START
+
+    def create_tracker(self, restriction: bytes) -> _Tracker:
+        return _Tracker(restriction)
+
+    def restriction_size(self, element: tuple[int, int], restriction: bytes) -> int:
+        return 1
+
+    def restriction_coder(self) -> beam.coders.Coder:
+        return beam.coders.BytesCoder()
+
+
+_POSITION = beam.DoFn.RestrictionParam(_Positions())
+_WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
+
+
+class _PollFn(beam.DoFn):
+    def __init__(self, open_poller: OpenPoller) -> None:
+        self._open_poller, self._name = open_poller, uuid.uuid4().hex
+
+    @beam.DoFn.unbounded_per_element()  # type: ignore[untyped-decorator]
+    def process(self, share: tuple[int, int], tracker: Any = _POSITION, watermark: Any = _WATERMARK) -> Iterator[Any]:
+        position = tracker.current_restriction()
+        if position == DONE:
+            return
+        reached, poller = _OPEN.pop((self._name, share[0]), (None, None))
+        if poller is None or reached != position:
+            if poller is not None:
+                poller.close()
+            poller = self._open_poller(*share, None if position == START else position)
+        if watermark.current_watermark() is None:
+            watermark.set_watermark(MIN_TIMESTAMP)
+        deadline = time.monotonic() + TURN_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            delivery = poller.poll(min(left, TURN_SECONDS / 4))
+            position = poller.position()
+            if not tracker.try_claim(position):
+                poller.close()
+                return
+            if any(delivery):
+                yield TimestampedValue(delivery, watermark.current_watermark())
+            watermark.set_watermark(max(watermark.current_watermark(), timestamp_of(poller.watermark())))
+        _OPEN[self._name, share[0]] = position, poller
+        tracker.defer_remainder()

@@ -1,0 +1,78 @@
+"""The part of writing that topics and growing files share. Delivery is at least once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.pvalue import PCollection
+from apache_beam.transforms.window import GlobalWindows
+
+from rollsieve.summary import Summary
+from rollsieve.times import format_time
+from rollsieve.transforms.live.messages import DeadLetter, Outgoing
+from rollsieve.transforms.live.payloads import PayloadFormat
+from rollsieve.transforms.records import json_bytes
+
+FLUSH_EVERY = 500  # messages
+TRUNCATED = 100_000  # bytes kept of a dead letter that is too large for its own topic
+
+
+class Sink(ABC):
+    name: str  # for messages
+
+    @abstractmethod
+    def write(self, messages: Sequence[Outgoing]) -> list[Outgoing]:
+        """Returns once all are stored, but for those too large, which it returns. Raises if it cannot."""
+
+
+class PublishFn(beam.DoFn):
+    """Takes summaries and dead letters, and yields a dead letter for each summary that the sink cannot take."""
+
+    def __init__(self, sink: Sink, encode: Callable[[Any], Outgoing]) -> None:
+        self._sink, self._encode = sink, encode
+
+    def start_bundle(self) -> None:
+        self._messages: list[Outgoing] = []
+
+    def process(self, element: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Iterator[Any]:
+        self._timestamp = timestamp
+        try:
+            self._messages.append(self._encode(element))
+        except (ValueError, TypeError) as error:
+            yield DeadLetter(self._sink.name, f"cannot be encoded: {error}", None, repr(element).encode())
+        if len(self._messages) >= FLUSH_EVERY:
+            yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        messages, self._messages = self._messages, []
+        # Retrying a message that is too large would stall the job for ever.
+        for key, value, headers in self._sink.write(messages) if messages else ():
+            size = f"{len(value or b''):,} bytes are too many for {self._sink.name}"
+            if "cause" in headers:
+                self._sink.write([Outgoing(None, value and value[:TRUNCATED], {**headers, "truncated": size})])
+            else:
+                letter = DeadLetter(f"summary {headers.get('id')}", size, key, value)
+                yield GlobalWindows.windowed_value(letter, self._timestamp)
+
+
+def as_message(element: Summary | DeadLetter, format: PayloadFormat, topic: str) -> Outgoing:
+    if isinstance(element, DeadLetter):
+        return element.to_message()
+    key = element.key.encode() if isinstance(element.key, str) else json_bytes(element.key)
+    end = element.window_end
+    headers = {"id": element.id, "window_end": str(end) if isinstance(end, int) else format_time(end)}
+    # Without keys the key is "null", not absent: a key's summaries then share a partition, and stay in order.
+    return Outgoing(key, format._encode(element, topic), headers)
+
+
+class WriteTopic(beam.PTransform[Any, Any]):
+    def __init__(self, sink: Sink, format: PayloadFormat, topic: str) -> None:
+        super().__init__()
+        self._sink, self._encode = sink, partial(as_message, format=format, topic=topic)
+
+    def expand(self, elements: PCollection[Any]) -> Any:
+        if not isinstance(elements.windowing.windowfn, GlobalWindows):
+            elements = elements | "Unwindow" >> beam.WindowInto(GlobalWindows())
+        return elements | "Publish" >> beam.ParDo(PublishFn(self._sink, self._encode))

@@ -1,0 +1,87 @@
+"""The public Pub/Sub transforms."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.io.gcp.pubsub import ReadFromPubSub
+from apache_beam.pvalue import PBegin
+
+from rollsieve.times import Duration
+from rollsieve.transforms.live.on_direct import PollOnDirect
+from rollsieve.transforms.live.payloads import Json, PayloadFormat
+from rollsieve.transforms.live.polling import Delivery, Interpret, deliver
+from rollsieve.transforms.live.publishing import WriteTopic
+from rollsieve.transforms.live.pubsub_client import (
+    PULL_MESSAGES,
+    PubSubPoller,
+    PubSubSink,
+    checked_path,
+    from_beam,
+    is_topic,
+)
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
+
+
+class ReadPubSub(ReadTopic):
+    """The payloads of a subscription or topic, stamped with their own times. For DirectRunner and Dataflow.
+
+    Args:
+        path: "projects/P/subscriptions/S", or "projects/P/topics/T" for what is published from now on.
+        time, format, patience: As for `ReadKafka`.
+        start: "earliest" takes the subscription's backlog as it is. Anything else, as for `ReadKafka`, first seeks
+            the subscription to that time; on DirectRunner only.
+        time_attribute: The attribute in which publishers repeat the event's time, as RFC 3339 or milliseconds.
+            Dataflow needs it, since its watermark cannot look into payloads.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        *,
+        time: str | Callable[[Any], Any],
+        format: PayloadFormat | None = None,
+        start: datetime | Duration = EARLIEST,
+        patience: Duration = "5s",
+        time_attribute: str | None = None,
+    ) -> None:
+        super().__init__(time, format, patience)
+        self._path, self._start = checked_path(path, "subscriptions|topics"), start_time(start)
+        self._time_attribute = time_attribute
+
+    def display_data(self) -> dict[str, Any]:
+        return {"path": self._path}
+
+    def _poll(self, start: PBegin, direct: bool) -> Any:
+        if direct:
+            # Beam's own source takes the wall clock for the watermark here, which makes all history late.
+            poller = partial(PubSubPoller, self._path, self._interpret, self._start, self._patience)
+            return start | "Read" >> PollOnDirect(poller)
+        runner = type(start.pipeline.runner).__name__
+        if "Dataflow" not in runner:
+            raise ValueError(
+                f"{runner} cannot read Pub/Sub without losing or repeating events. "
+                "Use DirectRunner or DataflowRunner, or Kafka."
+            )
+        if self._time_attribute is None or self._start is not None:
+            raise ValueError(
+                "on Dataflow, Pub/Sub needs a time attribute (--time-attribute), or the watermark would make old "
+                "events late; and it starts at the subscription's backlog. DirectRunner needs neither."
+            )
+        where = {"topic" if is_topic(self._path) else "subscription": self._path}
+        read = ReadFromPubSub(with_attributes=True, timestamp_attribute=self._time_attribute, **where)
+        polls = start | "Read" >> read | "Gather" >> beam.BatchElements(PULL_MESSAGES, PULL_MESSAGES)
+        return polls | "Interpret" >> beam.Map(_delivered, self._interpret, self._path)
+
+
+def _delivered(received: list[Any], interpret: Interpret, path: str) -> Delivery:
+    return deliver(list(map(from_beam, received)), interpret, path)[0]
+
+
+class WritePubSub(WriteTopic):
+    """As `WriteKafka`, to "projects/P/topics/T". A summary's `id` and `window_end` are also attributes."""
+
+    def __init__(self, topic: str, *, format: PayloadFormat | None = None) -> None:
+        super().__init__(PubSubSink(checked_path(topic, "topics")), format or Json(), topic.rpartition("/")[2])

@@ -1,0 +1,125 @@
+"""The part of reading that Kafka and Pub/Sub share."""
+
+import copy
+import functools
+import logging
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any, NamedTuple, Self
+
+import apache_beam as beam
+from apache_beam.metrics import Metrics
+from apache_beam.options.pipeline_options import StandardOptions
+from apache_beam.pvalue import PBegin, PCollection, TaggedOutput
+from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.transforms.window import GlobalWindow
+from apache_beam.utils.windowed_value import WindowedValue
+
+from rollsieve.operators.dofns import NAMESPACE, timestamp_of
+from rollsieve.times import Duration, parse_duration, parse_time, to_millis
+from rollsieve.transforms.live.messages import BrokerError, DeadLetter, Message
+from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
+from rollsieve.transforms.live.polling import Delivery, Interpret, Interpreted, wall_clock
+
+DEAD_LETTERS = "dead_letters"
+EARLIEST, LATEST = "earliest", "latest"
+
+_LOGGER = logging.getLogger(__name__)
+
+
+class ReadOutputs(NamedTuple):
+    events: PCollection[Any]
+    dead_letters: PCollection[DeadLetter]
+
+
+def start_time(start: datetime | Duration) -> int | None:
+    """The time of publication to read from; None for all that there is."""
+    if isinstance(start, datetime):
+        return to_millis(start)
+    if start == EARLIEST:
+        return None
+    return wall_clock() - (0 if start == LATEST else parse_duration(start, "start, if not earliest or latest,"))
+
+
+def decoded(message: Message, format: PayloadFormat) -> Any:
+    if not message.value:
+        raise ValueError("the message is a tombstone" if message.value is None else "the message is empty")
+    return format._decode(message.value)
+
+
+def _by_time(messages: list[Message], format: PayloadFormat, time: str | Callable[[Any], Any]) -> Interpreted:
+    result = Interpreted([], [])
+    for message in messages:
+        try:
+            payload = decoded(message, format)
+            millis = parse_time(payload[time] if isinstance(time, str) else time(payload))
+        except BrokerError:
+            raise
+        except Exception as error:  # the user's own function may raise anything
+            result.outcomes.append(str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}")
+        else:
+            result.elements.append((payload, millis))
+            result.outcomes.append(millis)
+    return result
+
+
+class ReadTopic(beam.PTransform[Any, Any]):
+    def __init__(self, time: str | Callable[[Any], Any], format: PayloadFormat | None, patience: Duration) -> None:
+        super().__init__()
+        if not (isinstance(time, str) or callable(time)):
+            raise TypeError("time must be the name of a field, or a function of the payload")
+        if not isinstance(format, Json | Avro | None):
+            raise TypeError(f"format must be Json() or Avro(...), not {format!r}")
+        self._interpret: Interpret = functools.partial(_by_time, format=format or Json(), time=time)
+        self._patience = parse_duration(patience, "patience")
+        self._all_outputs = False
+
+    def with_outputs(self) -> Self:
+        """This transform, but returning `ReadOutputs`: the dead letters as well."""
+        transform = copy.copy(self)
+        transform._all_outputs = True
+        return transform
+
+    def _interpreted_by(self, interpret: Interpret) -> Self:
+        transform = self.with_outputs()
+        transform._interpret = interpret
+        return transform
+
+    def _poll(self, start: PBegin, direct: bool) -> PCollection[Delivery]:
+        raise NotImplementedError
+
+    def expand(self, start: PBegin) -> Any:
+        pipeline = start.pipeline
+        if isinstance(pipeline.runner, FnApiRunner):
+            raise ValueError(
+                "FnApiRunner fires timers early behind a live source, which would make good events late. "
+                "Use DirectRunner."
+            )
+        if isinstance(pipeline.runner, SwitchingDirectRunner):
+            # Left to choose, it falls back to FnApiRunner whenever Prism cannot be downloaded.
+            pipeline.runner = BundleBasedDirectRunner()
+        pipeline.options.view_as(StandardOptions).streaming = True
+        deliveries = self._poll(start, direct=isinstance(pipeline.runner, BundleBasedDirectRunner))
+        outputs = deliveries | "Events" >> beam.ParDo(_UnpackFn()).with_outputs(DEAD_LETTERS, main="events")
+        return ReadOutputs(outputs.events, outputs[DEAD_LETTERS]) if self._all_outputs else outputs.events
+
+
+class _UnpackFn(beam.DoFn):
+    def __init__(self) -> None:
+        self._dead_letters = Metrics.counter(NAMESPACE, DEAD_LETTERS)
+
+    def process(self, delivery: Any) -> Iterator[Any]:
+        windows = (GlobalWindow(),)
+        for event, time in delivery.events:
+            yield WindowedValue(event, timestamp_of(time), windows)
+        if delivery.dead_letters:
+            self._dead_letters.inc(len(delivery.dead_letters))
+            warn_once("Some messages cannot be read. Take them from with_outputs().dead_letters.")
+        for letter in delivery.dead_letters:
+            yield TaggedOutput(DEAD_LETTERS, letter)
+
+
+@functools.cache
+def warn_once(message: str) -> None:
+    _LOGGER.warning(message)

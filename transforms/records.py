@@ -1,0 +1,75 @@
+"""A summary as one JSON text or Avro record."""
+
+import base64
+import json
+from collections.abc import Set
+from datetime import date, datetime
+from typing import Any
+
+from rollsieve.summary import Summary
+
+_SCALARS = (bool, int, float, str, type(None))
+
+
+def json_bytes(value: object) -> bytes:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False, default=_as_json).encode()
+
+
+def _as_json(value: Any) -> object:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
+    if isinstance(value, Set):
+        return sorted(value, key=repr)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def to_json(summary: Summary) -> bytes:
+    return json_bytes(summary.to_dict())
+
+
+def to_avro(line: bytes) -> Any:
+    """From `to_json`'s text. Whatever in a key or an item's data does not fit the schema stays JSON text."""
+    record = json.loads(line)
+    record["key"] = _fitted(record["key"], record["key"] is None or isinstance(record["key"], str))
+    for bound in ("window_start", "window_end"):
+        if isinstance(record[bound], str):
+            record[bound] = datetime.fromisoformat(record[bound])
+    for item in record["items"]:
+        item["time"] = item["time"] and datetime.fromisoformat(item["time"])
+        data = item["data"] if isinstance(item["data"], dict) else {"value": item["data"]}
+        item["data"] = {name: _fitted(value, _is_flat(value)) for name, value in data.items()}
+    return record
+
+
+def _is_flat(value: object) -> bool:
+    entries = value if isinstance(value, list) else [value]
+    return all(isinstance(x, _SCALARS) and not (isinstance(x, int) and abs(x) >= 2**63) for x in entries)
+
+
+def _fitted(value: object, fits: bool) -> object:
+    return value if fits else json_bytes(value).decode()
+
+
+def avro_schema(timed: bool) -> dict[str, Any]:
+    time = {"type": "long", "logicalType": "timestamp-millis"}
+    scalar = ["null", "boolean", "long", "double", "string"]
+    data = {"type": "map", "values": [*scalar, {"type": "array", "items": scalar}]}
+    item = _record("SummaryItem", id=["long", "string"], time=["null", time], gain="double", data=data)
+    return _record(
+        "Summary",
+        id="string",
+        key=["null", "string"],
+        window_start=time if timed else "long",
+        window_end=time if timed else "long",
+        events="long",
+        value="double",
+        upper_bound="double",
+        items={"type": "array", "items": item},
+    )
+
+
+def _record(name: str, **fields: object) -> dict[str, Any]:
+    described = [{"name": field, "type": kind} for field, kind in fields.items()]
+    return {"type": "record", "name": name, "namespace": "rollsieve", "fields": described}
