@@ -1,0 +1,121 @@
+"""Flink, embedded and as a cluster."""
+
+import json
+import sys
+
+import pytest
+
+from support import services
+from support.live import Checkins, Topic, lines_of, rollsieve, start
+from support.services import Process, free_port, job_server_flag, wait_for
+
+
+def on_flink(*flags):
+    return ["--runner=FlinkRunner", job_server_flag(), "--parallelism=2", *flags]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    flink = services.Flink(tmp_path_factory.mktemp("flink"))
+    yield flink
+    flink.stop()
+
+
+@pytest.fixture
+def flink(cluster):
+    yield cluster
+    cluster.cancel_all()
+
+
+def test_a_file_run_equals_the_local_one(checkins, tmp_path):
+    rollsieve(
+        *checkins.flags, f"--input={checkins.parts[0].parent}/part-*.csv", f"--output={tmp_path}/out", *on_flink()
+    )
+    assert lines_of(tmp_path / "out") == checkins.of_file
+
+
+def test_an_embedded_cluster_gives_the_file_runs_summaries_as_it_goes(kafka, checkins, tmp_path):
+    source, sink = Topic(kafka, 3), Topic(kafka)
+    with start(tmp_path, *checkins.flags, f"--input={source.url}", f"--output={sink.url}", *on_flink()) as job:
+        for part in range(3):
+            checkins.replay(part, source.url)
+            checkins.check(job, sink.summaries, part)
+
+
+def test_shards_and_a_reader_with_nothing_to_read_give_the_file_runs_summaries(kafka, tmp_path):
+    checkins, source = Checkins.synthetic(tmp_path, "--shards=3"), Topic(kafka, 1)
+    with start(tmp_path, *checkins.flags, f"--input={source.url}", "--output=out.jsonl", *on_flink()) as job:
+        for part in range(3):
+            checkins.replay(part, source.url)
+        checkins.check(job, lambda: lines_of(tmp_path / "out.jsonl"), 2)
+
+
+def test_a_killed_worker_loses_nothing(kafka, flink, checkins, tmp_path):
+    source, sink, letters, port = Topic(kafka, 3), Topic(kafka), Topic(kafka), free_port()
+    pool = [sys.executable, "-m", "apache_beam.runners.worker.worker_pool_main", f"--service_port={port}"]
+    flags = on_flink(
+        f"--flink_master={flink.address}",
+        "--environment_type=EXTERNAL",
+        f"--environment_config=127.0.0.1:{port}",
+        "--checkpointing_interval=2000",
+    )
+    urls = [f"--input={source.url}", f"--output={sink.url}", f"--rejects={letters.url}"]
+    with Process(pool, tmp_path / "pool.log") as first, start(tmp_path, *checkins.flags, *urls, *flags) as job:
+        checkins.replay(0, source.url)
+        checkins.check(job, sink.summaries, 0)
+        name = flink.running_job()
+        saved = flink.checkpoints(name)["completed"]
+        wait_for(lambda: flink.checkpoints(name)["completed"] > saved, "a checkpoint")
+        checkins.replay(1, source.url)
+        first.stop()
+        with Process(pool, tmp_path / "pool.log"):
+            checkins.replay(2, source.url)
+            checkins.check(job, sink.summaries, 2)
+            assert flink.checkpoints(name)["restored"] >= 1
+    assert letters.read() == []
+
+
+def test_a_job_restored_from_a_savepoint_carries_on(kafka, flink, checkins, tmp_path):
+    source, before, after = Topic(kafka, 3), Topic(kafka), Topic(kafka)
+    flags = [
+        *checkins.flags,
+        f"--input={source.url}",
+        *on_flink(f"--flink_master={flink.address}", "--environment_type=LOOPBACK"),
+    ]
+    with start(tmp_path, *flags, f"--output={before.url}") as job:
+        checkins.replay(0, source.url)
+        checkins.check(job, before.summaries, 0)
+        checkins.replay(1, source.url)
+        savepoint = flink.save_and_cancel(flink.running_job(), tmp_path)
+    checkins.replay(2, source.url)
+    # Were the state not restored, "latest" would leave nothing to read.
+    with start(tmp_path, *flags, f"--output={after.url}", f"--savepoint_path={savepoint}", "--start=latest") as job:
+        checkins.check(job, lambda: before.summaries() + after.summaries(), 2)
+    assert checkins.expected(0)[0] not in after.summaries()
+
+
+def test_checkpoints_shrink_again_when_keys_have_come_and_gone(kafka, flink, tmp_path):
+    source, sink = Topic(kafka, 2), Topic(kafka)
+    flags = on_flink(f"--flink_master={flink.address}", "--environment_type=LOOPBACK", "--checkpointing_interval=1000")
+
+    def size():
+        saved = flink.checkpoints(name)["completed"]
+        wait_for(lambda: flink.checkpoints(name)["completed"] > saved + 1, "a checkpoint")
+        return flink.ask(f"jobs/{name}/checkpoints")["latest"]["completed"]["state_size"]
+
+    def send(second, keys):
+        source.send(*(json.dumps({"k": key, "time": 10**9 + second, "tags": ["a"]}) for key in keys))
+
+    urls = [f"--input={source.url}", f"--output={sink.url}"]
+    with start(tmp_path, "sets", *urls, "--key=k", "--window=10s", "--start=earliest", "--patience=1s", *flags) as job:
+        name, sizes = job.wait_for(flink.running_job, "the job"), []
+        for lap in range(2):
+            send(100 * lap, [f"{lap}-{key}" for key in range(500)])
+            send(100 * lap + 10, ["clock"] * 9)
+            job.wait_for(lambda: sum(s["key"] != "clock" for s in sink.summaries()) == 1000 * lap + 500, "summaries")  # noqa: B023
+            sizes.append(size())
+            send(100 * lap + 50, ["clock"] * 9)
+            job.wait_for(lambda: sum(s["key"] != "clock" for s in sink.summaries()) == 1000 * lap + 1000, "expiry")  # noqa: B023
+            sizes.append(size())
+    assert max(sizes[1], sizes[3]) < min(sizes[0], sizes[2]) / 5
+    assert sizes[3] < sizes[1] + 2000

@@ -1,0 +1,142 @@
+"""A real broker, on DirectRunner's streaming engine."""
+
+import base64
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from datetime import datetime
+from pathlib import Path
+
+import fastavro
+import pytest
+
+from rollsieve.transforms.records import avro_schema
+from support.live import COMMAND, Topic, lines_of, start
+from support.registry import single_object_header
+from support.services import Process, wait_for
+
+QUICK = ["--patience=1s", "--output=out.jsonl"]
+LONG_AGO = 1_000_000_000
+
+
+def post(second, tag="a"):
+    return {"id": f"{tag}{second}", "time": second, "tags": [tag]}
+
+
+def counts(folder):
+    return [summary["events"] for summary in lines_of(folder / "out.jsonl")]
+
+
+def test_a_replay_gives_the_file_runs_summaries_as_it_goes_and_through_a_broker_restart(kafka, checkins, tmp_path):
+    source, sink = Topic(kafka, 3), Topic(kafka)
+    with start(tmp_path, *checkins.flags, f"--input={source.url}", f"--output={sink.url}") as job:
+        for part in range(3):
+            checkins.replay(part, source.url)
+            if part == 1:
+                kafka.stop()
+                time.sleep(7)  # longer than the patience
+                kafka.start()
+            checkins.check(job, sink.summaries, part)
+    assert {message.partition() for message in source.read()} == {0, 1, 2}
+    assert not (tmp_path / "rollsieve.rejects.jsonl").exists()
+
+
+def test_bad_messages_wild_dates_and_empty_partitions_stop_nothing(kafka, tmp_path):
+    source, letters = Topic(kafka, 3), Topic(kafka)
+    bad = [None, b"\xff\x00", b"[1", json.dumps({"time": "soon", "tags": []}).encode(), b'{"time": 1000000001}']
+    flags = ["--window=10s", "--start=earliest", f"--rejects={letters.url}", *QUICK]
+    with start(tmp_path, "sets", f"--input={source.url}", *flags) as job:
+        source.send(post(LONG_AGO), *bad, post(LONG_AGO + 200_000_000), post(5_000_000_000), partition=0, key=b"k")
+        time.sleep(4)
+        source.send(*(post(LONG_AGO + second) for second in range(1, 33)), partition=0)
+        job.wait_for(lambda: len(counts(tmp_path)) == 3, "three windows")
+        source.send(post(LONG_AGO + 5, "late"), partition=2)
+        job.wait_for(lambda: len(letters.read()) == 6, "the dead letters")
+        job.popen.send_signal(signal.SIGINT)
+        assert (job.popen.wait(30), "Traceback" in job.text()) == (130, False)
+    assert counts(tmp_path) == [10, 10, 10]
+    assert [(letter.key(), letter.value()) for letter in letters.messages[:5]] == [(b"k", value) for value in bad]
+    causes = [dict(letter.headers())["cause"].decode() for letter in letters.messages]
+    for cause, part in zip(causes, ["tombstone", "JSON", "JSON", "'soon'", "no tokens", "late"], strict=True):
+        assert part in cause
+
+
+def test_a_cold_start_rereads_one_window_and_silence_empties_it(kafka, tmp_path):
+    source, now = Topic(kafka, 2), int(time.time())
+    for second in range(now - 60, now):
+        source.send(post(second), timestamp=1000 * second)
+    with start(tmp_path, "sets", f"--input={source.url}", "--window=12s", "--slide=2s", *QUICK) as job:
+        job.wait_for(lambda: 0 in counts(tmp_path), "the window to empty")
+    summaries = lines_of(tmp_path / "out.jsonl")
+    assert "passing over" in job.text()
+    assert 5 <= len(summaries) <= 8
+    for summary in summaries:
+        first = datetime.fromisoformat(summary["window_start"]).timestamp()
+        assert summary["events"] == min(max(now - first, 0), 12)
+
+
+def test_avro_goes_in_and_out_and_a_dead_letter_keeps_its_bytes(kafka, tmp_path):
+    fields = [{"name": "time", "type": "long"}, {"name": "features", "type": {"type": "array", "items": "double"}}]
+    schema = {"type": "record", "name": "Click", "fields": fields}
+    (tmp_path / "click.avsc").write_text(json.dumps(schema))
+    source, sink = Topic(kafka), Topic(kafka)
+    for second in range(5):
+        body = io.BytesIO()
+        fastavro.schemaless_writer(body, schema, {"time": LONG_AGO + second, "features": [second, 1]})
+        source.send(single_object_header(schema) + body.getvalue(), b"\xff" * second or b"\x01")
+    flags = ["--avro-schema=click.avsc", "--output-format=avro", "--window=2", "--patience=1s", "--rejects=bad.jsonl"]
+    with start(tmp_path, "clicks", f"--input={source.url}", f"--output={sink.url}", *flags) as job:
+        job.wait_for(lambda: sink.read() and len(lines_of(tmp_path / "bad.jsonl")) == 5, "a summary")
+    value = sink.messages[0].value()
+    assert value[:10] == single_object_header(avro_schema(timed=False))
+    summary = fastavro.schemaless_reader(io.BytesIO(value[10:]), avro_schema(timed=False))
+    assert sorted(item["id"] for item in summary["items"]) == ["0:0", "0:2"]
+    assert base64.b64decode(lines_of(tmp_path / "bad.jsonl")[-1]["value_base64"]) == b"\xff" * 4
+
+
+def test_a_summary_too_large_for_its_topic_is_rejected_and_the_others_go_out(kafka, tmp_path):
+    sink = Topic(kafka, **{"max.message.bytes": "2000"})
+    (tmp_path / "in.txt").write_text(f"a\n{os.urandom(4000).hex()}\nb\n")
+    with start(tmp_path, "sets", "--input=in.txt", "--window=1", f"--output={sink.url}") as job:
+        assert job.popen.wait(60) == 0
+    wait_for(lambda: len(sink.read()) == 2, "two summaries")
+    assert sorted(summary["window_end"] for summary in sink.summaries()) == [1, 3]
+    assert "too many for" in lines_of(tmp_path / "rollsieve.rejects.jsonl")[0]["cause"]
+
+
+@pytest.mark.parametrize("right", [True, False])
+def test_tls_and_sasl_settings_pass_through_and_are_not_logged(kafka, tmp_path, right):
+    source, password = Topic(kafka), kafka.PASSWORD if right else "wrong-horse-battery"
+    source.send(*(post(LONG_AGO + second) for second in range(5)))
+    (tmp_path / "kafka.properties").write_text(
+        "# a comment\nsecurity.protocol=SASL_SSL\nsasl.mechanism=PLAIN\nsasl.username=reader\n"
+        f"sasl.password=${{KAFKA_PASSWORD}}\nssl.ca.location={kafka.certificate}\n"
+    )
+    flags = [f"--input=kafka://{kafka.secure_servers}/{source.name}", "--kafka-config=kafka.properties", "--window=2"]
+    with start(tmp_path, "sets", *flags, *QUICK, env=os.environ | {"KAFKA_PASSWORD": password}) as job:
+        if right:
+            job.wait_for(lambda: counts(tmp_path), "a summary")
+        else:
+            assert (job.popen.wait(60), job.text().count("\n")) == (1, 1)
+            assert "uthentication" in job.text()
+    assert "horse" not in job.text()
+
+
+def test_a_missing_topic_is_one_line(kafka):
+    done = subprocess.run([*COMMAND, "sets", f"--input=kafka://{kafka.servers}/none"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "Unknown topic" in done.stderr
+
+
+def test_the_kafka_example_runs_on_plain_direct_runner(kafka, tmp_path):
+
+    source, sink = Topic(kafka), Topic(kafka)
+    source.send(*({"site": "a", "url": f"u{i}", "at": LONG_AGO + 30 * i, "tags": [f"t{i}"]} for i in range(9)))
+    example = Path(__file__).parents[2] / "examples" / "live_topics.py"
+    with Process([sys.executable, example, kafka.servers, source.name, sink.name], tmp_path / "log") as job:
+        job.wait_for(lambda: len(sink.summaries()) == 3, "three summaries")
+    assert [(summary["key"], summary["value"]) for summary in sink.summaries()] == [("a", 1), ("a", 3), ("a", 5)]
