@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-COMPILED := $(shell find core -name '*.pyx' -o -name '*.pxd')
+COMPILED := $(shell find core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
 .PHONY: demo test lint test-install clean
 

@@ -38,7 +38,13 @@ def extensions() -> list[Extension]:
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(declaration, copy)
     modules = [
-        Extension(dotted("rollsieve", source.with_suffix("")), [source.as_posix()], extra_compile_args=COMPILE_FLAGS)
+        Extension(
+            dotted("rollsieve", source.with_suffix("")),
+            [source.as_posix()],
+            include_dirs=["core/objectives"],
+            depends=["core/objectives/kernels.h"],
+            extra_compile_args=COMPILE_FLAGS,
+        )
         for source in sorted(Path("core").rglob("*.pyx"))
     ]
     return cythonize(

@@ -1,24 +1,38 @@
 """Keeps the k items that best represent a sliding window.
 
-This package needs no Beam; `rollsieve.transforms` has the Beam transform. The names that these two export are the
+This package needs no Beam; `rollsieve.transforms` has the Beam transforms. The names that these two export are the
 public interface, and all other modules may change.
 """
 
 from rollsieve.encoding.envelope import StateError
 from rollsieve.objectives.base import Objective
-from rollsieve.objectives.builtin import Coverage, LogDet
+from rollsieve.objectives.checker import ObjectiveError, check_objective
+from rollsieve.objectives.sums import Score, WeightedSum
+from rollsieve.objectives.tokens import Coverage, FeatureBased, ProbabilisticCoverage, WeightedCoverage
+from rollsieve.objectives.vectors import FacilityLocation, LogDet
 from rollsieve.sliding import SlidingSummary
+from rollsieve.stream import StreamAllThresholds
 from rollsieve.summary import Summary, SummaryItem
-from rollsieve.windows import CountWindow, TimeWindow
+from rollsieve.windows import CountWindow, GrowingWindow, TimeWindow
 
 __all__ = [
     "CountWindow",
     "Coverage",
+    "FacilityLocation",
+    "FeatureBased",
+    "GrowingWindow",
     "LogDet",
     "Objective",
+    "ObjectiveError",
+    "ProbabilisticCoverage",
+    "Score",
     "SlidingSummary",
     "StateError",
+    "StreamAllThresholds",
     "Summary",
     "SummaryItem",
     "TimeWindow",
+    "WeightedCoverage",
+    "WeightedSum",
+    "check_objective",
 ]

@@ -4,49 +4,82 @@ import hashlib
 import numbers
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
+from rollsieve.algorithms.algorithm import Algorithm
+from rollsieve.algorithms.bidirectional import Bidirectional
+from rollsieve.algorithms.bounds import Bounds
 from rollsieve.algorithms.histogram import SmoothHistogram
+from rollsieve.algorithms.incumbents import Incumbents
 from rollsieve.algorithms.pools import Reserve, WholeWindow
+from rollsieve.algorithms.sample import RandomSample
 from rollsieve.algorithms.selector import Selector
 from rollsieve.encoding import plain
 from rollsieve.encoding.envelope import StateError
-from rollsieve.objectives.base import Objective
-from rollsieve.objectives.builtin import BUILT_IN
+from rollsieve.objectives.base import Objective, ObjectiveLike, as_objective, describe, rebuild
 from rollsieve.objectives.formats import ItemFormat
-from rollsieve.windows import CountWindow, Grid, TimeWindow, Window, grid_of, whole_number
+from rollsieve.objectives.oracle import Oracle
+from rollsieve.times import Duration, parse_duration
+from rollsieve.windows import MOST_EVENTS, CountWindow, Grid, TimeWindow, Window, grid_of, whole_number
 
-ALGORITHMS = ("smooth", "greedy")
+# With the share of the optimum that each proves, leaving epsilon aside.
+ALGORITHMS = {"smooth": 1 / 3, "bidirectional": 1 / 2, "greedy": 0.6322, "random": 0.0}
 MOST_K = 10_000
-RESERVE_BLOCKS = 32  # per window; the reserve holds k items of each
-_BUILT_IN_NAMES = {kind: name for name, kind in BUILT_IN.items()}
+BLOCKS = 32  # per window; the reserve holds k items of each
+SUBWINDOWS = 8  # per window, by default
 
 
 @dataclass(frozen=True)
 class Settings:
+    """`subwindow` is in slides."""
+
     objective: Objective
     k: int
     window: Window
-    epsilon: float = 0.1
-    algorithm: str = "smooth"
-    refine: bool = True
+    epsilon: float
+    algorithm: str
+    refine: bool
+    subwindow: int | None
+    steady: float | None
 
-    def __post_init__(self) -> None:
-        _check_objective(self.objective)
-        whole_number(self.k, "k", MOST_K)
-        if not isinstance(self.window, CountWindow | TimeWindow):
-            raise TypeError(f"window must be a CountWindow or a TimeWindow, not {self.window!r}")
-        epsilon: object = self.epsilon
-        if not (isinstance(epsilon, numbers.Real) and 0.001 <= float(epsilon) < 1):
-            raise ValueError(f"epsilon must be at least 0.001 and below 1, not {epsilon!r}")
-        if self.algorithm not in ALGORITHMS:
-            raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {self.algorithm!r}")
-        if self.refine not in (True, False):
-            raise ValueError(f"refine must be True or False, not {self.refine!r}")
+    @classmethod
+    def of(
+        cls,
+        objective: ObjectiveLike,
+        k: int,
+        window: Window,
+        epsilon: float = 0.1,
+        algorithm: str = "smooth",
+        refine: bool = True,
+        subwindow: int | Duration | None = None,
+        steady: float | None = None,
+    ) -> "Settings":
+        """From what a user has given."""
+        if not isinstance(window, CountWindow | TimeWindow):
+            raise TypeError(f"window must be a CountWindow, a TimeWindow or a GrowingWindow, not {window!r}")
+        if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+            raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
+        if refine not in (True, False):
+            raise ValueError(f"refine must be True or False, not {refine!r}")
+        if algorithm != "bidirectional" and subwindow is not None:
+            raise ValueError("subwindow is for the bidirectional algorithm")
+        return cls(
+            as_objective(objective),
+            whole_number(k, "k", MOST_K),
+            window,
+            _share(epsilon, "epsilon", 0.001),
+            algorithm,
+            bool(refine),
+            _subwindow_slides(subwindow, window) if algorithm == "bidirectional" else None,
+            None if steady is None else _share(steady, "steady", 0),
+        )
 
     @cached_property
     def timed(self) -> bool:
         return isinstance(self.window, TimeWindow)
+
+    @cached_property
+    def growing(self) -> bool:
+        return self.grid.size == MOST_EVENTS
 
     @cached_property
     def grid(self) -> Grid:
@@ -57,26 +90,40 @@ class Settings:
         return self.objective._format()
 
     def new_selector(self) -> Selector:
-        oracle = self.objective._oracle()
-        if self.algorithm == "greedy":
-            return Selector(WholeWindow(oracle, self.k), None)
-        slides_per_block = -(-self.grid.size // (self.grid.slide * RESERVE_BLOCKS))
-        reserve = Reserve(oracle, self.k, slides_per_block) if self.refine else None
-        return Selector(SmoothHistogram(oracle, self.k, self.epsilon), reserve)
+        oracle, k = self.objective._oracle(), self.k
+        slides_per_block = -(-self.grid.size // (self.grid.slide * BLOCKS))
+        refines = self.refine and self.algorithm in ("smooth", "bidirectional")  # baselines stay as they are
+        return Selector(
+            self._algorithm(oracle),
+            Bounds(oracle, k, slides_per_block),
+            Reserve(oracle, k, slides_per_block) if refines else None,
+            None if self.steady is None else Incumbents(oracle, k, self.steady, self._ratio),
+        )
+
+    @property
+    def _ratio(self) -> float:
+        return ALGORITHMS["bidirectional" if self.growing and self.algorithm == "smooth" else self.algorithm]
+
+    def _algorithm(self, oracle: Oracle) -> Algorithm:
+        if self.subwindow is not None:
+            return Bidirectional(oracle, self.k, self.epsilon, self.subwindow)
+        if self.algorithm == "smooth":
+            return SmoothHistogram(oracle, self.k, self.epsilon)
+        return WholeWindow(oracle, self.k) if self.algorithm == "greedy" else RandomSample(oracle, self.k)
 
     @cached_property
     def packed(self) -> bytes:
-        """Equal for equal settings, in every process and every release."""
-        kind = type(self.objective)
+        """Equal for equal settings, in every process and every release. So a new setting must be absent by default."""
+        optional = {"subwindow": self.subwindow and self.subwindow * self.grid.slide, "steady": self.steady}
         return plain.pack(
             {
-                "objective": _BUILT_IN_NAMES.get(kind, f"user:{kind.__name__}"),
-                "parameters": self.objective.parameters(),
-                "k": int(self.k),
+                "objective": describe(self.objective),
+                "k": self.k,
                 "window": ["time" if self.timed else "count", self.grid.size, self.grid.slide],
-                "epsilon": float(self.epsilon),
+                "epsilon": self.epsilon,
                 "algorithm": self.algorithm,
-                "refine": bool(self.refine),
+                "refine": self.refine,
+                **{name: value for name, value in optional.items() if value is not None},
             }
         )
 
@@ -85,27 +132,37 @@ class Settings:
         return hashlib.blake2b(self.packed, digest_size=8).digest()
 
     @classmethod
-    def unpack(cls, packed: bytes, objective: Objective | None) -> "Settings":
+    def unpack(cls, packed: bytes, objective: ObjectiveLike | None) -> "Settings":
         """The inverse of `packed`. A user-written objective must be given again."""
         stored = plain.unpack(packed)
-        name, parameters = stored.pop("objective"), stored.pop("parameters")
-        if objective is None:
-            if name not in BUILT_IN:
-                raise StateError(f"the state was made with the objective {name}; pass it to from_bytes again")
-            objective = BUILT_IN[name](**parameters)
-        kind, size, slide = stored.pop("window")
+        described, (kind, size, slide) = stored.pop("objective"), stored.pop("window")
         window = TimeWindow(f"{size}ms", f"{slide}ms") if kind == "time" else CountWindow(size, slide)
-        settings = cls(objective, window=window, **stored)
+        if kind == "time" and "subwindow" in stored:
+            stored["subwindow"] = f"{stored['subwindow']}ms"
+        settings = cls.of(rebuild(described) if objective is None else objective, window=window, **stored)
         if settings.packed != packed:
-            raise StateError(f"the state was made with the objective {name} {parameters or ''}, not with {objective}")
+            raise StateError(
+                f"the state was made with the objective {described[0]} {described[1]!s:.200}, not this one"
+            )
         return settings
 
 
-def _check_objective(objective: Any) -> None:
-    if not isinstance(objective, Objective):
-        raise TypeError(f"objective must be an instance of Objective, such as Coverage(), not {objective!r}")
-    kind = type(objective)
-    if kind.value is Objective.value and kind.gain is Objective.gain:
-        raise TypeError(f"{kind.__name__} must override either value, or start, gain and add")
-    if kind not in _BUILT_IN_NAMES and isinstance(objective, tuple(_BUILT_IN_NAMES)):
-        raise TypeError(f"{kind.__name__} extends a compiled objective, which would ignore it; extend Objective")
+def _share(value: object, name: str, least: float) -> float:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and least <= float(value) < 1):
+        raise ValueError(f"{name} must be a number of at least {least} and below 1, not {value!r}")
+    return float(value)
+
+
+def _subwindow_slides(subwindow: int | Duration | None, window: Window) -> int:
+    grid = grid_of(window)
+    if grid.size == MOST_EVENTS:
+        raise ValueError("nothing leaves a GrowingWindow, so the smooth algorithm already gives (1/2 - epsilon)")
+    if subwindow is None:
+        return max(grid.size // (grid.slide * SUBWINDOWS), 1)
+    if isinstance(window, CountWindow):
+        length = whole_number(subwindow, "subwindow", MOST_EVENTS)
+    else:
+        length = parse_duration(subwindow, "subwindow")  # type: ignore[arg-type]
+    if not 0 < length <= grid.size or length % grid.slide:
+        raise ValueError(f"subwindow must be a whole number of slides, and no longer than the window ({window})")
+    return length // grid.slide

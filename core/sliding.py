@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.answer import Answer
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch, Column
-from rollsieve.objectives.base import Objective
-from rollsieve.objectives.formats import each, wrong_width
+from rollsieve.objectives.base import ObjectiveLike
+from rollsieve.objectives.formats import each
 from rollsieve.settings import Settings
 from rollsieve.sketch import Sketch, stored_settings
 from rollsieve.summary import Summary
-from rollsieve.times import EARLIEST, LATEST, UNTIMED, format_time, to_datetime, to_millis
+from rollsieve.times import EARLIEST, LATEST, UNTIMED, Duration, format_time, to_datetime, to_millis
 from rollsieve.windows import Window
 
 
@@ -26,12 +27,16 @@ class SlidingSummary:
     those could be worth at most. The summaries do not depend on how the stream is cut into calls.
 
     Args:
-        objective: `Coverage()`, `LogDet()`, or your own `Objective`.
+        objective: `Coverage()`, `LogDet()` or another `Objective`, or a function of a list of items.
         k: The most items in a summary.
-        window: A `CountWindow` or a `TimeWindow`.
-        epsilon: Smaller is closer to the guarantee's 1/3, at the cost of time and memory.
-        algorithm: "smooth" is the smooth histogram of Epasto et al.; "greedy" keeps the whole window.
+        window: A `CountWindow`, a `TimeWindow` or a `GrowingWindow`.
+        epsilon: Smaller tightens the guarantee, at the cost of time and memory.
+        algorithm: "smooth" is the smooth histogram of Epasto et al. Their "bidirectional" algorithm guarantees
+            (1/2 - epsilon) and holds more. The baselines are "greedy", which keeps the whole window, and "random".
         refine: Improve each answer by greedy and swaps over the items held. False gives the paper's own answer.
+        subwindow: For "bidirectional": how many events, or how long a time, it buffers. By default an eighth of the
+            window. A longer one costs memory and saves time.
+        steady: Keep the last summary's live items unless replacing them gains more than this share, such as 0.02.
 
     >>> from rollsieve import CountWindow, Coverage
     >>> sketch = SlidingSummary(Coverage(), k=2, window=CountWindow(4, slide=2))
@@ -42,15 +47,17 @@ class SlidingSummary:
 
     def __init__(
         self,
-        objective: Objective,
+        objective: ObjectiveLike,
         k: int,
         window: Window,
         *,
         epsilon: float = 0.1,
         algorithm: str = "smooth",
         refine: bool = True,
+        subwindow: int | Duration | None = None,
+        steady: float | None = None,
     ) -> None:
-        self._adopt(Sketch(Settings(objective, k, window, epsilon, algorithm, refine)))
+        self._adopt(Sketch(Settings.of(objective, k, window, epsilon, algorithm, refine, subwindow, steady)))
 
     def _adopt(self, sketch: Sketch) -> None:
         self._sketch = sketch
@@ -58,7 +65,12 @@ class SlidingSummary:
         self._broken = False
 
     def extend(
-        self, items: Any, times: Iterable[Any] | None = None, ids: Iterable[int | str] | None = None
+        self,
+        items: Any,
+        times: Iterable[Any] | None = None,
+        ids: Iterable[int | str] | None = None,
+        *,
+        only_last: bool = False,
     ) -> list[Summary]:
         """Adds the items, and returns the summaries of the windows that they closed.
 
@@ -67,6 +79,7 @@ class SlidingSummary:
             times: Datetimes (UTC unless they have a zone), ISO 8601 texts, or seconds since the epoch. A time window
                 needs them, in order.
             ids: Strings or integers. By default, an item's position in the stream, from 0.
+            only_last: Return only the last of the summaries. With a short slide, making them is most of the work.
 
         Raises:
             ValueError, TypeError: An item, time or id is unusable. The call then changes nothing.
@@ -86,13 +99,16 @@ class SlidingSummary:
             if self._sketch.settings.item_format.uniform:
                 self._check_widths(features)
             with self._intact():
-                return list(self._sketch.feed(Batch(millis.tobytes(), packed_ids, features, data)))
+                answers = self._sketch.feed(Batch(millis.tobytes(), packed_ids, features, data), only_last)
+                if not only_last:
+                    return self._summaries(answers)
+                return self._summaries([made[-1]._replace(before=made[0].before)] if (made := list(answers)) else [])
 
     def advance(self, time: Any) -> list[Summary]:
         """Returns the summaries of the time windows that end by `time`, for when no item comes to close them."""
         millis = to_millis(time)
         with self._lock, self._intact():
-            return list(self._sketch.advance(millis))
+            return self._summaries(self._sketch.advance(millis))
 
     def finish(self) -> list[Summary]:
         """Returns the summaries that are due at the end of the stream.
@@ -101,13 +117,20 @@ class SlidingSummary:
         window cut short at the last event, unless a summary already ends there.
         """
         with self._lock, self._intact():
-            return list(self._sketch.finish())
+            return self._summaries(self._sketch.finish())
+
+    def _so_far(self) -> Summary:
+        with self._lock, self._intact():
+            return self._sketch.so_far().summary(self._sketch.settings)
+
+    def _summaries(self, answers: Iterable[Answer]) -> list[Summary]:
+        return [answer.summary(self._sketch.settings) for answer in answers]
 
     @property
     def items_held(self) -> int:
         """How many distinct items are in memory."""
         with self._lock:
-            return self._sketch.items_held()
+            return self._sketch.selector.items_held()
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned format that later releases will read."""
@@ -115,7 +138,7 @@ class SlidingSummary:
             return self._sketch.to_bytes()
 
     @classmethod
-    def from_bytes(cls, data: bytes, objective: Objective | None = None) -> "SlidingSummary":
+    def from_bytes(cls, data: bytes, objective: ObjectiveLike | None = None) -> "SlidingSummary":
         """Carries on from `to_bytes`. A user-written objective is not in the bytes, and must be given again.
 
         Raises:
@@ -149,10 +172,11 @@ class SlidingSummary:
             )
 
     def _check_widths(self, features: Column) -> None:
-        widths = features.sizes()
+        widths = self._sketch.settings.item_format.widths(features)
         expected = self._sketch.width or widths[0]
         if (odd := np.flatnonzero(widths != expected)).size:
-            raise ValueError(f"items[{odd[0]}]: {wrong_width(int(widths[odd[0]]), int(expected))}")
+            cause = self._sketch.settings.item_format.wrong_width(int(widths[odd[0]]), int(expected))
+            raise ValueError(f"items[{odd[0]}]: {cause}")
 
 
 def _millis(times: Iterable[Any]) -> NDArray[np.int64]:

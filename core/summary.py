@@ -30,6 +30,8 @@ class Summary:
         value: The objective's value for `items`, and the sum of their gains.
         upper_bound: No k events of the window are worth more.
         items: At most k. Fewer when more would add nothing.
+        entered: The ids that are in this summary, and were not in the key's last one.
+        left: The reverse.
     """
 
     id: str
@@ -40,6 +42,8 @@ class Summary:
     value: float
     upper_bound: float
     items: tuple[SummaryItem, ...]
+    entered: tuple[int | str, ...]
+    left: tuple[int | str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as they stand in JSON, with times as ISO 8601 text."""
@@ -54,6 +58,8 @@ class Summary:
             "items": [
                 {"id": item.id, "time": _text(item.time), "gain": item.gain, "data": item.data} for item in self.items
             ],
+            "entered": list(self.entered),
+            "left": list(self.left),
         }
 
 

@@ -84,6 +84,19 @@ class TimeWindow:
         return f"{format_duration(grid.size)}, sliding by {format_duration(grid.slide)}"
 
 
+class GrowingWindow(CountWindow):
+    """All events so far, reported after every `slide` events. Nothing expires, which raises the guarantee to 1/2."""
+
+    def __init__(self, slide: int) -> None:
+        super().__init__(MOST_EVENTS, slide)
+
+    def __repr__(self) -> str:
+        return f"GrowingWindow(slide={self.slide})"
+
+    def __str__(self) -> str:
+        return f"all events, reported every {self.slide}"
+
+
 Window = CountWindow | TimeWindow
 
 

@@ -14,16 +14,17 @@ class SummaryCoder(beam.coders.Coder):
         timed = isinstance(value.window_start, datetime)
         bounds = [_number(value.window_start), _number(value.window_end)]
         items = [[item.id, _number(item.time), item.gain, item.data] for item in value.items]
-        return plain.pack([value.id, value.key, timed, bounds, value.events, value.value, value.upper_bound, items])
+        figures, changes = [value.events, value.value, value.upper_bound], [list(value.entered), list(value.left)]
+        return plain.pack([value.id, value.key, timed, bounds, figures, items, changes])
 
     def decode(self, encoded: bytes) -> Summary:
-        id, key, timed, bounds, events, value, upper_bound, stored = plain.unpack(encoded)
+        id, key, timed, bounds, (events, value, upper_bound), stored, (entered, left) = plain.unpack(encoded)
         start, end = map(to_datetime, bounds) if timed else bounds
         items = tuple(
             SummaryItem(item_id, None if time is None else to_datetime(time), gain, data)
             for item_id, time, gain, data in stored
         )
-        return Summary(id, key, start, end, events, value, upper_bound, items)
+        return Summary(id, key, start, end, events, value, upper_bound, items, tuple(entered), tuple(left))
 
     def to_type_hint(self) -> type[Summary]:
         return Summary

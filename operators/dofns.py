@@ -18,6 +18,7 @@ from rollsieve.operators.packer import Fields, Packer
 from rollsieve.operators.schedule import Schedule
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.timeline import Gauges, Timeline
+from rollsieve.summary import Summary
 from rollsieve.times import event_time, from_datetime
 
 NAMESPACE = "rollsieve"
@@ -81,7 +82,9 @@ def _pair(element: Any) -> tuple[Any, Any]:
 
 
 class SummarizeFn(beam.DoFn):
-    """(key, packet) in, summaries out. Savepoints find state and timers by these names: never change them."""
+    """(key, packet) in, and summaries out or, from shards, packets to merge.
+
+    Savepoints find state and timers by these names: never change them."""
 
     CURSOR = userstate.ReadModifyWriteStateSpec("cursor", _BYTES)
     SKETCH = userstate.BagStateSpec("sketch", _BYTES)
@@ -131,13 +134,17 @@ class SummarizeFn(beam.DoFn):
             if isinstance(result, SkippedEvent):
                 self._rejected.inc()
                 yield TaggedOutput(REJECTED, result)
-                continue
-            self._summaries.inc()
-            if isinstance(result.window_end, datetime):
-                # One timer may report many windows. The key's earliest timer holds the watermark for them.
-                yield TimestampedValue(result, timestamp_of(self._schedule.timer_for(from_datetime(result.window_end))))
+            elif isinstance(result, Summary):
+                self._summaries.inc()
+                end = result.window_end
+                yield self._stamped(result, from_datetime(end)) if isinstance(end, datetime) else result
             else:
-                yield result
+                shared_key, packet = result
+                yield self._stamped((shared_key, packet.to_bytes(self._schedule.fingerprint)), packet.first_time + 1)
+
+    def _stamped(self, element: Any, window_end: int) -> Any:
+        """One timer may report many windows. The key's earliest timer holds the watermark for them."""
+        return TimestampedValue(element, timestamp_of(self._schedule.timer_for(window_end)))
 
     def _timeline(self, key: bytes, cursor: Any, bags: list[Any], timer: Any) -> Timeline:
         gauges = Gauges(self._state_bytes.update, self._items_held.update)

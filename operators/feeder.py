@@ -7,41 +7,56 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.encoding import plain
-from rollsieve.encoding.codes import unpack_id
+from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
-from rollsieve.objectives.formats import wrong_width
+from rollsieve.operators.merger import as_packet
+from rollsieve.operators.packets import Packet
 from rollsieve.operators.schedule import END, Schedule
-from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.operators.skipped import SkippedEvent, skipped
 from rollsieve.sketch import FOREVER, Sketch
 from rollsieve.summary import Summary
-from rollsieve.times import event_time
+
+# A shard gives its answer as a packet for the merging stage, under the key that all its siblings share.
+Result = Summary | SkippedEvent | tuple[bytes, Packet]
 
 
 class Feeder:
     """
     Attributes:
-        sketch: None while the key has no live event.
         closed: Events before this time can no longer go in.
     """
 
-    def __init__(self, schedule: Schedule, key: bytes, sketch: Sketch | None, closed: int) -> None:
-        self._schedule, self._key = schedule, key
-        self.sketch, self.closed = sketch, closed
+    def __init__(self, schedule: Schedule, key: bytes, sealed: bytes, closed: int) -> None:
+        settings = schedule.settings
+        self._schedule, self._key, self.closed = schedule, key, closed
+        self._sketch = Sketch.from_bytes(sealed, settings) if sealed else None  # None while no event is live
         # A bounded run does all its work in one call, so it can keep a count window's last events for the tail.
-        self._recent: deque[Batch] | None = deque() if schedule.bounded and not schedule.settings.timed else None
+        keeps_tail = schedule.bounded and not settings.timed and not settings.growing
+        self._recent: deque[Batch] | None = deque() if keeps_tail else None
         self._recent_events = 0
 
-    def feed(self, batch: Batch) -> Iterator[Summary | SkippedEvent]:
-        times, widths = batch.times, batch.features.sizes()
+    @staticmethod
+    def late(key: bytes, batch: Batch, cause: str) -> list[SkippedEvent]:
+        return [skipped(key, event, cause) for event in batch]
+
+    def feed(self, batch: Batch) -> Iterator[Result]:
+        item_format = self._schedule.settings.item_format
+        times, widths = batch.times, item_format.widths(batch.features)
         for start, stop in pairwise([0, *self._breaks(times, widths), len(batch)]):
             for row in range(start, stop):
                 yield from self._reach(int(times[row]))
-                if self.sketch is None or self.sketch.width in (None, widths[row]):
+                if self._sketch is None or self._sketch.width in (None, widths[row]):
                     yield from self._absorb(batch.rows(row, stop))
                     break
                 # Only here is it known how long the key's other vectors are.
-                yield skipped(self._key, batch[row], wrong_width(int(widths[row]), self.sketch.width))
+                yield skipped(self._key, batch[row], item_format.wrong_width(int(widths[row]), self._sketch.width))
+
+    def _results(self, answers: Iterator[Answer], salt: bytes) -> Iterator[Result]:
+        for answer in answers:
+            if self._schedule.shards == 1:
+                yield answer.summary(self._schedule.settings, self._key, salt)
+            else:
+                yield self._key, as_packet(answer, self._schedule)
 
     def _breaks(self, times: NDArray[np.int64], widths: NDArray[np.int64]) -> list[int]:
         """The rows that follow an idle spell or a change of width."""
@@ -52,12 +67,12 @@ class Feeder:
             breaks |= np.diff(widths) != 0
         return [int(row) + 1 for row in np.flatnonzero(breaks)]
 
-    def _absorb(self, batch: Batch) -> Iterator[Summary]:
-        if self.sketch is None:
+    def _absorb(self, batch: Batch) -> Iterator[Result]:
+        if self._sketch is None:
             # After a timeout the count starts again from 0, and the new summaries must not pass for repeats.
             salt = b"" if self._schedule.idle_timeout is None else b"%d" % batch.times[0]
-            self.sketch = Sketch(self._schedule.settings, self._key, salt)
-        yield from self.sketch.feed(batch)
+            self._sketch = Sketch(self._schedule.settings, salt)
+        yield from self._results(self._sketch.feed(batch), self._sketch.salt)
         self.closed = int(batch.times[-1]) + 1
         if self._recent is not None:
             self._recent.append(batch)
@@ -65,27 +80,27 @@ class Feeder:
             while self._recent_events - len(self._recent[0]) >= self._schedule.settings.grid.size:
                 self._recent_events -= len(self._recent.popleft())
 
-    def advance(self, now: int) -> Iterator[Summary]:
+    def advance(self, now: int) -> Iterator[Result]:
         """No event before `now` is still to come."""
         yield from self._reach(min(now, FOREVER))
         if now >= END:
             yield from self._finish()
 
-    def _reach(self, time: int) -> Iterator[Summary]:
-        if self.sketch is None:
+    def _reach(self, time: int) -> Iterator[Result]:
+        if self._sketch is None:
             return
         if self._schedule.settings.timed:
-            yield from self.sketch.advance(time)
-            self.closed = max(self.closed, self.sketch.clock)
-            if self.sketch.next_end is None:
-                self.sketch = None
+            yield from self._results(self._sketch.advance(time), self._sketch.salt)
+            self.closed = max(self.closed, self._sketch.clock)
+            if self._sketch.next_end is None:
+                self._sketch = None
         elif (idle_from := self._idle_from()) is not None and time >= idle_from:
             yield from self._finish()
 
-    def _finish(self) -> Iterator[Summary]:
-        if self.sketch is not None:
-            yield from self.sketch.finish(self._recent)
-            self.sketch = None
+    def _finish(self) -> Iterator[Result]:
+        if self._sketch is not None:
+            yield from self._results(self._sketch.finish(self._recent), self._sketch.salt)
+            self._sketch = None
 
     def _idle_from(self) -> int | None:
         timeout = self._schedule.idle_timeout
@@ -93,14 +108,15 @@ class Feeder:
 
     def next_due(self) -> int | None:
         """When there is something to report even if no event comes."""
-        if self.sketch is None:
+        if self._sketch is None:
             return None
         if self._schedule.settings.timed:
-            return self.sketch.next_end
+            return self._sketch.next_end
         idle_from = self._idle_from()
         return END if idle_from is None else self._schedule.due(idle_from - 1)
 
+    def items_held(self) -> int | None:
+        return None if self._sketch is None else self._sketch.selector.items_held()
 
-def skipped(key: bytes, event: tuple[int, bytes, bytes, bytes], cause: str) -> SkippedEvent:
-    time, id, _, data = event
-    return SkippedEvent(plain.unpack(key), unpack_id(id), event_time(time), plain.unpack(data), cause)
+    def to_bytes(self) -> bytes:
+        return b"" if self._sketch is None else self._sketch.to_bytes(with_settings=False)

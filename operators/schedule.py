@@ -22,6 +22,7 @@ class Schedule:
     idle_timeout: int | None = None
     bounded: bool = False
     shards: int = 1
+    merging: bool = False  # whether this is the stage after the shards
     spill: str | None = None  # a folder for the bulk of packets, where the runner would hold it all in memory
 
     @classmethod
@@ -34,6 +35,8 @@ class Schedule:
             raise ValueError("idle_timeout is for count windows; a time window frees a silent key by itself")
         if whole_number(shards, "shards", MOST_SHARDS) > 1 and not settings.timed:
             raise ValueError("shards need a time window: no shard knows an event's position among all events")
+        if shards > 1 and settings.steady is not None:
+            raise ValueError("shards cannot be steady, since none of them knows the merged summary")
         return cls(settings, parse_duration(lateness, "lateness"), timeout, shards=int(shards))
 
     @cached_property
@@ -51,10 +54,14 @@ class Schedule:
         return time - time % COUNT_TICK + COUNT_TICK
 
     def timer_for(self, due: int) -> int:
-        return min(due + self.lateness, END)
+        """The merging stage wakes just after the shards, when it has heard from all of them."""
+        return min(due + self.lateness, END - 1) + self.merging
 
     def due_at(self, timer: int) -> int:
-        return END if timer >= END else timer - self.lateness
+        return END if timer - self.merging >= END - 1 else timer - self.merging - self.lateness
+
+    def user_key(self, key: bytes) -> bytes:
+        return key if self.shards == 1 or self.merging else key[:-2]
 
 
 def shard_key(key: bytes, shard: int) -> bytes:

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from rollsieve.encoding import plain
+from rollsieve.encoding.codes import unpack_id
+from rollsieve.times import event_time
+
 
 @dataclass(frozen=True)
 class SkippedEvent:
@@ -22,3 +26,8 @@ class SkippedEvent:
     time: datetime | None
     event: Any
     cause: str
+
+
+def skipped(key: bytes, event: tuple[int, bytes, bytes, bytes], cause: str) -> SkippedEvent:
+    time, id, _, data = event
+    return SkippedEvent(plain.unpack(key), unpack_id(id), event_time(time), plain.unpack(data), cause)

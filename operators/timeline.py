@@ -6,12 +6,11 @@ from typing import Protocol
 
 from rollsieve.encoding.envelope import Kind, reading, seal, unseal
 from rollsieve.operators.backlog import SHELF_RANKS, Backlog, Bag
-from rollsieve.operators.feeder import Feeder, skipped
+from rollsieve.operators.feeder import Feeder, Result
+from rollsieve.operators.merger import Merger
 from rollsieve.operators.packets import Packet, in_order, split_at
 from rollsieve.operators.schedule import Schedule
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.sketch import Sketch
-from rollsieve.summary import Summary
 from rollsieve.times import UNTIMED, format_time, to_datetime
 
 PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
@@ -55,7 +54,8 @@ class Timeline:
         set_timer: Callable[[str, int], object],
         gauges: Gauges,
     ) -> None:
-        self._schedule, self._key, self._set_timer, self._gauges = schedule, key, set_timer, gauges
+        self._schedule, self._key, self._set_timer, self._gauges = schedule, schedule.user_key(key), set_timer, gauges
+        self._stage = Merger if schedule.merging else Feeder
         self._fingerprint = schedule.fingerprint
         self._cursor_cell = cursor
         sealed = cursor.read()
@@ -70,7 +70,7 @@ class Timeline:
         if packet.first_time < self._cursor.closed:
             missed, rest = split_at(packet.batch(), self._cursor.closed)
             cause = f"late: its key has already moved on to {format_time(to_datetime(self._cursor.closed))}"
-            late = [skipped(self._key, event, cause) for event in missed]
+            late = self._stage.late(self._key, missed, cause)
             if not len(rest):
                 return late
             sealed = Packet.of(rest, packet.due).to_bytes(self._fingerprint)
@@ -83,21 +83,20 @@ class Timeline:
             self._save_cursor()
         return late
 
-    def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Summary | SkippedEvent]:
+    def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
         now = self._schedule.due_at(timer)
         sealed = b"".join(part[4:] for part in sorted(sketch_parts.read()))
         shelves = self._cursor.earliest[1:]
-        sketch = Sketch.from_bytes(sealed, self._schedule.settings, self._key) if sealed else None
-        feeder = Feeder(self._schedule, self._key, sketch, self._cursor.closed)
+        feeder = self._stage(self._schedule, self._key, sealed, self._cursor.closed)
         for result in self._catch_up(feeder, now):
-            if feeder.sketch is not None and isinstance(result, Summary):
-                self._gauges.items_held(feeder.sketch.items_held())
+            if not isinstance(result, SkippedEvent) and (held := feeder.items_held()) is not None:
+                self._gauges.items_held(held)
             yield result
 
         sketch_parts.clear()
-        if feeder.sketch is not None:
-            self._store(feeder.sketch.to_bytes(), sketch_parts)
+        if sealed := feeder.to_bytes():
+            self._store(sealed, sketch_parts)
         # A re-armed timer costs a runner one bundle. These let a key that is far behind catch up in leaps.
         for shelf, (before, due) in enumerate(zip(shelves, self._cursor.earliest[1:], strict=True), 1):
             if due is not None and due != before:
@@ -115,7 +114,7 @@ class Timeline:
             parts.add(number.to_bytes(4, "big") + sealed[start : start + PART_SIZE])
         self._gauges.state_bytes(len(sealed))
 
-    def _catch_up(self, feeder: Feeder, now: int) -> Iterator[Summary | SkippedEvent]:
+    def _catch_up(self, feeder: Feeder | Merger, now: int) -> Iterator[Result]:
         for batch in in_order(self._backlog.take(now)):
             yield from feeder.feed(batch)
         yield from feeder.advance(now)

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from rollsieve.settings import ALGORITHMS
-from rollsieve.windows import CountWindow, TimeWindow, Window
+from rollsieve.windows import CountWindow, GrowingWindow, TimeWindow, Window
 
 # Each pipeline's purpose, and its default window and slide.
 PIPELINES = {
@@ -18,6 +18,9 @@ PIPELINES = {
     "clicks": ("the visits whose features differ most", "10000", "1000"),
     "sets": ("the events that hold the most distinct tokens between them", "10000", "1000"),
 }
+AMOUNT_TERMS = ("probabilistic", "sqrt", "log")
+TOKEN_TERMS = ("coverage", *AMOUNT_TERMS)
+VECTOR_TERMS = ("logdet", "facility")
 _EXAMPLES = """\
   rollsieve demo
   rollsieve checkins --input checkins.csv.gz --window 7d --slide 1d --k 10 --output places.jsonl
@@ -73,7 +76,7 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_argument("--speed", type=_positive, help="seconds of event time a second (default: no limit)")
         command.add_argument("--rate", type=_positive, help="messages a second (default: no limit)")
         _add_kafka_config(command)
-        command.set_defaults(objective=None)
+        command.set_defaults(objective="", history=None)
     return parser
 
 
@@ -119,26 +122,41 @@ def _add_input(command: argparse.ArgumentParser, pipeline: str) -> None:
 
 
 def _add_objective(command: argparse.ArgumentParser, pipeline: str) -> None:
+    terms = {"sets": TOKEN_TERMS, "clicks": VECTOR_TERMS + AMOUNT_TERMS, "checkins": TOKEN_TERMS + VECTOR_TERMS}[
+        pipeline
+    ]
     add = command.add_argument_group("objective").add_argument
+    add(
+        "--objective",
+        default=terms[0],
+        metavar="TERMS",
+        help=f"{', '.join(terms)}, score, your own as MODULE:NAME, or a sum such as '{terms[0]}+0.1*score'. "
+        "The first is the default.",
+    )
+    add("--score", metavar="FIELD", help="for score: a non-negative number")
     if pipeline == "checkins":
-        add(
-            "--objective", choices=("coverage", "logdet"), default="coverage", help="logdet picks places that lie apart"
-        )
-        add("--history", metavar="FILE", help="for coverage: who was seen where (default: the input's first 20%%)")
-        add("--bandwidth", type=_positive, default=1.0, metavar="KM", help="for logdet (default: 1)")
-    elif pipeline == "clicks":
-        add("--bandwidth", type=_positive, default=0.75, help="of the kernel (default: 0.75)")
+        add("--history", metavar="FILE", help="who was seen where (default: the input's first 20%%)")
+    if pipeline != "clicks":
+        add("--weights", metavar="FILE", help="tokens or users, and their weights; any other weighs 1")
+        add("--probability", type=_positive, default=0.5, help="for probabilistic: of each token (default: 0.5)")
+    if pipeline != "sets":
+        bandwidth, unit = (1.0, " km") if pipeline == "checkins" else (0.75, "")
+        add("--bandwidth", type=_positive, default=bandwidth, help=f"of the rbf kernel (default: {bandwidth}{unit})")
+        add("--kernel", choices=("rbf", "cosine"), default="rbf", help="for logdet and facility")
+        add("--reference", metavar="FILE", help="for facility: events like the input's, to be represented")
 
 
 def _add_summary(command: argparse.ArgumentParser, pipeline: str) -> None:
     _, window, slide = PIPELINES[pipeline]
     add = command.add_argument_group("summary").add_argument
-    add("--window", help=f"a time, or a bare number of events (default: {window}, sliding by {slide})")
+    add("--window", help=f"a time, a bare number of events, or all (default: {window}, sliding by {slide})")
     add("--slide", help="how often to report (default: the window's length)")
     add("--k", type=int, default=10, help="items per summary (default: 10)")
     add("--algorithm", choices=ALGORITHMS, default="smooth")
     add("--epsilon", type=float, default=0.1, help="slack in the guarantee (default: 0.1)")
     add("--no-refine", dest="refine", action="store_false", help="give the paper's own answer")
+    add("--subwindow", type=_length, help="for bidirectional: what it buffers (default: an eighth of the window)")
+    add("--steady", type=float, metavar="SHARE", help="keep live items unless replacing them gains more, such as 0.02")
     add("--lateness", default="0s", help="how long to wait for stragglers; a file has none")
     add("--idle-timeout", metavar="TIME", help="for count windows: free a key that has been silent this long")
     add("--shards", type=int, default=1, help="for time windows: spread each key over this many workers")
@@ -201,10 +219,18 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _length(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"-?\d+(_\d+)*", text) else text
+
+
 def _window(size: str, slide: str | None) -> Window:
     """A length with a unit is time, and a bare number counts events."""
+    if size == "all":
+        if not isinstance(every := _length(slide or ""), int):
+            raise ValueError("--window all needs a --slide that counts events")
+        return GrowingWindow(every)
     lengths = [size, slide or size]
-    counts = [length.replace("_", "").lstrip("-").isdecimal() for length in lengths]
+    counts = [isinstance(_length(length), int) for length in lengths]
     if counts[0] != counts[1]:
         raise ValueError(f"--window {size} and --slide {slide} must both have a unit, or both count events")
     return CountWindow(*map(int, lengths)) if all(counts) else TimeWindow(*lengths)

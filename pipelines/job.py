@@ -26,6 +26,8 @@ from rollsieve.transforms.live.publishing import WriteTopic
 from rollsieve.transforms.summarize_packets import SummarizePackets, SummaryOutputs
 from rollsieve.windows import TimeWindow
 
+_TUNING = ("epsilon", "algorithm", "refine", "subwindow", "steady")
+
 Report = Callable[[str], object]
 
 
@@ -56,7 +58,7 @@ class Job:
             reader.check(table)
         try:
             task = pipeline.plan(flags, table, scratch)
-            settings = Settings(task.objective, flags.k, flags.window, flags.epsilon, flags.algorithm, flags.refine)
+            settings = Settings.of(task.objective, flags.k, flags.window, *(getattr(flags, name) for name in _TUNING))
             schedule = Schedule.of(settings, flags.lateness, flags.idle_timeout, flags.shards)
         except ValueError as error:
             raise OptionError(str(error)) from error

@@ -40,6 +40,6 @@ def _files() -> dict[str, Path]:
     for package in _PACKAGES:
         root = Path(importlib.import_module(package).__path__[0])
         for file in root.rglob("*"):
-            if file.is_file() and file.suffix not in (".pyc", ".pyx", ".pxd"):
+            if file.is_file() and file.suffix not in (".pyc", ".pyx", ".pxd", ".h"):
                 files[Path(*package.split("."), file.relative_to(root)).as_posix()] = file
     return files

@@ -67,6 +67,8 @@ def avro_schema(timed: bool) -> dict[str, Any]:
         value="double",
         upper_bound="double",
         items={"type": "array", "items": item},
+        entered={"type": "array", "items": ["long", "string"]},
+        left={"type": "array", "items": ["long", "string"]},
     )
 
 

@@ -10,7 +10,7 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.pvalue import PCollection
 from apache_beam.transforms.window import GlobalWindows
 
-from rollsieve.objectives.base import Objective
+from rollsieve.objectives.base import ObjectiveLike, describe
 from rollsieve.operators.dofns import REJECTED, PackFn
 from rollsieve.operators.packer import Fields
 from rollsieve.operators.schedule import Schedule
@@ -26,7 +26,7 @@ class _RollingSummary(beam.PTransform[Any, Any]):
 
     def __init__(
         self,
-        objective: Objective,
+        objective: ObjectiveLike,
         k: int,
         window: Window,
         *,
@@ -36,12 +36,14 @@ class _RollingSummary(beam.PTransform[Any, Any]):
         epsilon: float = 0.1,
         algorithm: str = "smooth",
         refine: bool = True,
+        subwindow: int | Duration | None = None,
+        steady: float | None = None,
         lateness: Duration = "0s",
         idle_timeout: Duration | None = None,
         shards: int = 1,
     ) -> None:
         super().__init__()
-        self._settings = Settings(objective, k, window, epsilon, algorithm, refine)
+        self._settings = Settings.of(objective, k, window, epsilon, algorithm, refine, subwindow, steady)
         for name, function in (("item", item), ("id", id), ("data", data)):
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be a function of an event, such as lambda event: event[{function!r}]")
@@ -61,12 +63,13 @@ class _RollingSummary(beam.PTransform[Any, Any]):
     def display_data(self) -> dict[str, Any]:
         settings, idle_timeout = self._settings, self._schedule.idle_timeout
         return {
-            "objective": type(settings.objective).__name__,
-            "k": int(settings.k),
+            "objective": describe(settings.objective)[0],
+            "k": settings.k,
             "window": str(settings.window),
-            "epsilon": float(settings.epsilon),
+            "epsilon": settings.epsilon,
             "algorithm": settings.algorithm,
-            "refine": bool(settings.refine),
+            "refine": settings.refine,
+            "steady": str(settings.steady),
             "lateness": format_duration(self._schedule.lateness),
             "idle_timeout": "none" if idle_timeout is None else format_duration(idle_timeout),
             "shards": self._schedule.shards,
@@ -98,7 +101,7 @@ class RollingSummary:
     summaries do not depend on arrival order, bundles or runner. The input must be in the global window.
 
     Args:
-        objective, k, window, epsilon, algorithm, refine: As for `SlidingSummary`.
+        objective, k, window, epsilon, algorithm, refine, subwindow, steady: As for `SlidingSummary`.
         item: Gives an event's tokens or vector. By default the event is the item.
         id: Gives an event's id, a string or an integer. By default a digest of its time and data.
         data: Gives what a summary keeps of an event. By default all of it; records become dicts.

@@ -1,9 +1,11 @@
 """The stateful half of `RollingSummary`, which the pipelines feed with packets straight from their readers."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.pvalue import PCollection
+from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
 
 import rollsieve.operators.coders  # noqa: F401 (registers the coder for Summary)
 from rollsieve.operators.dofns import LATE, REJECTED, SummarizeFn
@@ -28,14 +30,28 @@ class SummarizePackets(beam.PTransform[Any, Any]):
         self._schedule = schedule
 
     def expand(self, packets: PCollection[Any]) -> Any:
-        packets.element_type = PACKETS
-        summarize = beam.ParDo(SummarizeFn(self._schedule)).with_output_types(Summary)
-        results = packets | "Sketch" >> summarize.with_outputs(LATE, REJECTED, main="summaries")
-        summaries, late, rejected = results.summaries, results[LATE], results[REJECTED]
-        late.element_type = rejected.element_type = SkippedEvent
-        if self._schedule.bounded:
-            summaries = _hold_watermark(summaries, until=late)
-        return SummaryOutputs(summaries, late, rejected)
+        schedule = self._schedule
+        if schedule.shards == 1:
+            summaries, late, rejected = _stage(packets, "Sketch", schedule, Summary)
+        else:
+            runner = packets.pipeline.runner
+            if not schedule.bounded and isinstance(runner, BundleBasedDirectRunner | SwitchingDirectRunner):
+                raise ValueError(
+                    "DirectRunner's streaming engine would merge shards before all have reported, and has only one "
+                    "thread for them anyway. Leave out shards, or use FlinkRunner or DataflowRunner."
+                )
+            answers, late_events, rejected = _stage(packets, "Sketch", schedule, PACKETS)
+            summaries, late_answers, _ = _stage(answers, "Merge", dataclasses.replace(schedule, merging=True), Summary)
+            late = (late_events, late_answers) | "Late" >> beam.Flatten()
+        return SummaryOutputs(_hold_watermark(summaries, until=late) if schedule.bounded else summaries, late, rejected)
+
+
+def _stage(packets: PCollection[Any], label: str, schedule: Schedule, output_type: Any) -> tuple[Any, Any, Any]:
+    packets.element_type = PACKETS
+    summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(output_type)
+    results = packets | label >> summarize.with_outputs(LATE, REJECTED, main="main")
+    results[LATE].element_type = results[REJECTED].element_type = SkippedEvent
+    return results.main, results[LATE], results[REJECTED]
 
 
 def _hold_watermark(summaries: PCollection[Summary], until: PCollection[Any]) -> Any:

@@ -19,7 +19,7 @@ cdef struct Candidate:
 
 
 cdef double greedy(Selection* chosen, const Items* pool, Py_ssize_t k, Oracle oracle) except -1 nogil:
-    """Fills the empty `chosen` with up to k items, and returns an upper bound on any k items of the pool.
+    """Fills `chosen` up to k items, and returns an upper bound on any k items of the pool.
 
     Of equal gains the newest wins, since it stays in the window longest.
     """

@@ -17,6 +17,7 @@ cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL no
     cdef bint studied = False
     try:
         study(item, oracle)
+        oracle.evaluations += 1
         studied = True
     finally:
         if not studied:

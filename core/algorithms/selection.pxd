@@ -1,4 +1,5 @@
 from rollsieve.algorithms.items cimport Items, no_items
+from rollsieve.encoding.columns cimport compare
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle
 
 
@@ -20,3 +21,21 @@ cdef int load_selection(Selection* selection, const Items* stock, dumped, Py_ssi
 
 cdef inline Selection no_selection() noexcept nogil:
     return Selection(no_items(), 0, Memo(NULL, NULL, 0), 0)
+
+
+cdef inline bint is_repeat(const Item* member, const Item* item) noexcept nogil:
+    """Log-det rewards a second copy of a vector, but the same id with the same features is the same item."""
+    return member == item or (
+        item.event.id.size
+        and member.id_digest == item.id_digest
+        and not compare(member.event.id, item.event.id)
+        and not compare(member.event.features, item.event.features)
+    )
+
+
+cdef inline bint repeats(const Selection* selection, const Item* item) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(selection.members.size):
+        if is_repeat(selection.members.at[i], item):
+            return True
+    return False

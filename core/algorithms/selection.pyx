@@ -7,7 +7,6 @@ old era needs no special care, and a set that nobody asks about again costs noth
 from libc.math cimport isfinite
 
 from rollsieve.algorithms.items cimport append, clear, extend, extend_by_position, positions_of, study
-from rollsieve.encoding.columns cimport compare
 from rollsieve.objectives.oracle cimport forget
 
 
@@ -19,6 +18,7 @@ cdef double gain_of(Selection* selection, Item* item, Oracle oracle, double floo
         catch_up(selection, oracle)
     if item.memo.era != oracle.era:
         study(item, oracle)
+    oracle.evaluations += 1
     cdef double gain = oracle.gain(&selection.memo, item, floor)
     if gain < floor or repeats(selection, item):
         return 0
@@ -38,22 +38,6 @@ cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil:
         oracle.add(&selection.memo, member)
         selection.absorbed += 1
     return 0
-
-
-cdef inline bint repeats(const Selection* selection, const Item* item) noexcept nogil:
-    """Log-det rewards a second copy of a vector, but the same id with the same features is the same item."""
-    cdef const Item* member
-    cdef Py_ssize_t i
-    for i in range(selection.members.size):
-        member = selection.members.at[i]
-        if member == item or (
-            item.event.id.size
-            and member.id_digest == item.id_digest
-            and not compare(member.event.id, item.event.id)
-            and not compare(member.event.features, item.event.features)
-        ):
-            return True
-    return False
 
 
 cdef int admit(Selection* selection, Item* item, double gain) except -1 nogil:

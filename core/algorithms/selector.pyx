@@ -4,10 +4,13 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
 from rollsieve.algorithms.algorithm cimport Algorithm
+from rollsieve.algorithms.bounds cimport Bounds
 from rollsieve.algorithms.greedy cimport greedy, swap
+from rollsieve.algorithms.incumbents cimport Incumbents
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, new_item, no_items, positions_of, release, sort_distinct,
 )
+from rollsieve.algorithms.peaks cimport Peaks, clear_peaks, no_peaks, total
 from rollsieve.algorithms.selection cimport Selection, admit, empty, gain_of, no_selection
 from rollsieve.algorithms.sieves cimport negligible
 from rollsieve.encoding.columns cimport Batch, Event, Span, gather
@@ -17,71 +20,95 @@ cdef double ROUNDING = 1e-12  # the share by which a bound is raised, so that ro
 
 
 cdef class Selector:
-    """Runs an algorithm, and with a reserve also refines its answers. Not safe for two threads at once."""
+    """Runs an algorithm; refines its answers, given a reserve; and steadies them, given incumbents.
 
-    cdef Algorithm algorithm, reserve
-    cdef Oracle oracle
-    cdef bint refines
+    All four parts see every item. Not safe for two threads at once.
+    """
 
-    def __cinit__(self, Algorithm algorithm not None, Algorithm reserve):
-        self.algorithm, self.oracle = algorithm, algorithm.oracle
-        self.refines = reserve is not None
-        self.reserve = reserve if self.refines else Algorithm(self.oracle, algorithm.k)
+    cdef readonly Oracle oracle
+    cdef Algorithm algorithm, reserve, incumbents
+    cdef Bounds bounds
+    cdef bint refines, steadies
+
+    def __cinit__(self, Algorithm algorithm not None, Bounds bounds not None, Algorithm reserve, Incumbents incumbents):
+        self.oracle, self.algorithm, self.bounds = algorithm.oracle, algorithm, bounds
+        self.refines, self.steadies = reserve is not None, incumbents is not None
+        idle = Algorithm(self.oracle, algorithm.k)
+        self.reserve, self.incumbents = reserve if self.refines else idle, incumbents if self.steadies else idle
 
     def open_slide(self, int64_t number):
-        self.algorithm.open_slide(number)
-        self.reserve.open_slide(number)
+        open_all(self, number)
 
-    def feed(self, Batch batch not None, Py_ssize_t start, Py_ssize_t stop, int64_t position):
-        """Offers rows `start` to `stop`, the first of which has the given position in the stream."""
+    def expire(self, int64_t start):
+        expire_all(self, start)
+
+    def feed(self, Batch batch not None, Py_ssize_t start, Py_ssize_t stop, int64_t position, int64_t size=0,
+             int64_t slide=0):
+        """Offers rows `start` to `stop`, the first of which has the given position in the stream.
+
+        Given the `size` and `slide` of a count window, it also opens and expires the slides on the way.
+        """
         cdef Py_ssize_t row
         cdef Item* item
         if not 0 <= start <= stop <= batch.length:
             raise IndexError(f"rows {start} to {stop} of {batch.length}")
         with nogil:
             for row in range(start, stop):
+                if slide and (position + size) % slide == 0:
+                    open_all(self, position // slide)
                 self.oracle.tidy()
-                item = new_item(batch.event(row), position + row - start, self.oracle)
+                item = new_item(batch.event(row), position, self.oracle)
                 try:
                     if not negligible(item):
                         self.algorithm.offer(item)
+                        self.bounds.offer(item)
                         self.reserve.offer(item)
+                        self.incumbents.offer(item)
                 finally:
                     release(item)
+                position += 1
+                if slide and position % slide == 0:
+                    expire_all(self, position + slide - size)
 
-    def expire(self, int64_t start):
-        self.algorithm.expire(start)
-        self.reserve.expire(start)
-
-    def answer(self, int64_t start):
-        """For the window from `start`: (position, gain, event) of each chosen item, best first, and a bound."""
+    def answer(self, int64_t start, int64_t end):
+        """For the window of these positions: its picks, best first; a bound; and its largest single values."""
         cdef Selection chosen = no_selection()
+        cdef Peaks singles = no_peaks()
         cdef double bound
         try:
             with nogil:
-                bound = self.algorithm.choose(&chosen, start)
-                if self.refines:
-                    self.refine(&chosen, start)
-            return self.rank(&chosen.members), bound if self.oracle.integral else bound * (1 + ROUNDING)
+                self.bounds.largest_singles(&singles)
+                bound = min(self.algorithm.choose(&chosen, start), total(&singles))
+                if self.refines or self.steadies:
+                    bound = self.improve(&chosen, start, end, bound)
+            bound *= 1 if self.oracle.integral else 1 + ROUNDING
+            return self.rank(&chosen.members), bound, [singles.values[i] for i in range(singles.size)]
         finally:
             empty(&chosen)
+            clear_peaks(&singles)
 
-    cdef int refine(self, Selection* chosen, int64_t start) except -1 nogil:
-        """Replaces `chosen` if greedy and swaps over the live items do as well, so the guarantee stands."""
+    cdef double improve(self, Selection* chosen, int64_t start, int64_t end, double bound) except -1 nogil:
+        """Looks among all live items for a better `chosen`, and returns a bound that is no worse."""
         cdef Items pool = no_items()
         cdef Selection refined = no_selection()
+        cdef double proved = chosen.value, pool_bound
         try:
             self.collect(&pool)
             drop_before(&pool, start)
-            greedy(&refined, &pool, self.algorithm.k, self.oracle)
-            if refined.members.size == self.algorithm.k:
-                swap(&refined, &pool, self.oracle)
-            if refined.value >= chosen.value:
-                chosen[0], refined = refined, chosen[0]
+            if self.refines:
+                pool_bound = greedy(&refined, &pool, self.algorithm.k, self.oracle)
+                if refined.members.size == self.algorithm.k:
+                    swap(&refined, &pool, self.oracle)
+                if refined.value >= chosen.value:
+                    chosen[0], refined = refined, chosen[0]
+                self.bounds.consider(chosen, pool_bound, bound, start, end)
+                bound = min(bound, self.bounds.witnessed(start))
+            if self.steadies:
+                (<Incumbents>self.incumbents).defend(chosen, &pool, proved, bound)
+            return bound
         finally:
             empty(&refined)
             clear(&pool)
-        return 0
 
     cdef list rank(self, const Items* members):
         """In greedy's order. Members that the others have made redundant come last, with no gain."""
@@ -107,7 +134,9 @@ cdef class Selector:
 
     cdef int collect(self, Items* held) except -1 nogil:
         self.algorithm.collect(held)
+        self.bounds.collect(held)
         self.reserve.collect(held)
+        self.incumbents.collect(held)
         sort_distinct(held)
         return 0
 
@@ -129,7 +158,7 @@ cdef class Selector:
             events = <Event*>resize(NULL, held.size * sizeof(Event))
             for i in range(held.size):
                 events[i] = held.at[i].event
-            return gather(events, held.size), [positions_of(&held), self.algorithm.dump(), self.reserve.dump()]
+            return gather(events, held.size), [positions_of(&held), [(<Algorithm>part).dump() for part in self.parts()]]
         finally:
             free(events)
             clear(&held)
@@ -138,7 +167,7 @@ cdef class Selector:
         """The inverse of `dump`, on a new selector."""
         cdef Items stock = no_items()
         cdef Item* item
-        positions, algorithm, reserve = structure
+        positions, parts = structure
         if len(positions) != batch.length or positions != sorted(set(positions)):
             raise ValueError("the stored items do not match their positions")
         try:
@@ -148,10 +177,26 @@ cdef class Selector:
                     append(&stock, item)
                 finally:
                     release(item)
-            self.algorithm.load(&stock, algorithm)
-            self.reserve.load(&stock, reserve)
+            for part, dumped in zip(self.parts(), parts, strict=True):
+                (<Algorithm>part).load(&stock, dumped)
         finally:
             clear(&stock)
+
+    cdef tuple parts(self):
+        return self.algorithm, self.bounds, self.reserve, self.incumbents
+
+
+cdef void open_all(Selector selector, int64_t number) noexcept nogil:
+    selector.algorithm.open_slide(number)
+    selector.bounds.open_slide(number)
+    selector.reserve.open_slide(number)
+
+
+cdef void expire_all(Selector selector, int64_t start) noexcept nogil:
+    selector.algorithm.expire(start)
+    selector.bounds.expire(start)
+    selector.reserve.expire(start)
+    selector.incumbents.expire(start)
 
 
 cdef tuple describe(const Item* item, double gain):

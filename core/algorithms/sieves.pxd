@@ -1,3 +1,4 @@
+from libc.math cimport ceil
 from libc.stdint cimport int64_t
 
 from rollsieve.algorithms.items cimport Items
@@ -18,7 +19,6 @@ cdef struct Instance:
     Py_ssize_t count
     Selection best
     double best_threshold
-    double largest  # single value
 
 
 cdef struct Rule:
@@ -39,3 +39,18 @@ cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule
 cdef inline bint negligible(const Item* item) noexcept nogil:
     """Zero, or so near it that its thresholds would underflow and stop growing."""
     return item.single < 1e-280
+
+
+cdef inline double threshold_above(double gain, double low, double high, Rule rule) noexcept nogil:
+    """The first threshold from `low` on that refuses the gain, or `high`."""
+    while low <= gain and low < high:
+        low *= rule.growth
+    return low
+
+
+cdef inline double refusal_bound(double value, double threshold, Rule rule, Oracle oracle) noexcept nogil:
+    """A sieve with room has refused only gains below its threshold, and gains only shrink as a set grows.
+
+    So no k of the items that it has seen would add k thresholds to it.
+    """
+    return value + rule.k * (ceil(threshold) - 1 if oracle.integral else threshold)

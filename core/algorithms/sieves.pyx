@@ -9,7 +9,7 @@ is the paper's lazy creation of thresholds. A full set never changes again, so o
 """
 
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, ceil
+from libc.math cimport INFINITY
 from libc.stdlib cimport free
 from libc.string cimport memmove, memset
 
@@ -40,7 +40,6 @@ cdef int sift(Instance* instance, Item* item, Rule rule, Oracle oracle) except -
     cdef bint taken = False, refusing
     cdef Sieve* sieve
     cdef double gain
-    instance.largest = max(instance.largest, item.single)
     while i < instance.count and instance.sieves[i].low <= item.single:
         gain = gain_of(&instance.sieves[i].chosen, item, oracle, instance.sieves[i].low)
         if gain < instance.sieves[i].low:
@@ -69,9 +68,7 @@ cdef inline bint beats_best(const Instance* instance, const Sieve* sieve) noexce
 
 cdef int split(Instance* instance, Py_ssize_t i, double gain, Rule rule) except -1 nogil:
     """Gives the thresholds of sieve i that lie above `gain` a sieve of their own. Returns whether there were any."""
-    cdef double cut = instance.sieves[i].low, high = instance.sieves[i].high
-    while cut <= gain and cut < high:
-        cut *= rule.growth
+    cdef double high = instance.sieves[i].high, cut = threshold_above(gain, instance.sieves[i].low, high, rule)
     if cut >= high:
         return False
     insert(instance, i + 1, cut, high)
@@ -95,16 +92,11 @@ cdef void remove(Instance* instance, Py_ssize_t i) noexcept nogil:
 
 
 cdef double upper_bound(const Instance* instance, Rule rule, Oracle oracle) noexcept nogil:
-    """No k of the items seen are worth more.
-
-    A sieve with room has refused only gains below its threshold, and gains only shrink as a set grows. So k more
-    items would add less than k thresholds to it.
-    """
-    cdef double bound = rule.k * instance.largest, refused
+    """No k of the items seen are worth more."""
+    cdef double bound = INFINITY
     cdef Py_ssize_t i
     for i in range(instance.count):
-        refused = ceil(instance.sieves[i].low) - 1 if oracle.integral else instance.sieves[i].low
-        bound = min(bound, instance.sieves[i].chosen.value + rule.k * refused)
+        bound = min(bound, refusal_bound(instance.sieves[i].chosen.value, instance.sieves[i].low, rule, oracle))
     return bound
 
 
@@ -121,12 +113,12 @@ cdef list dump_instance(const Instance* instance):
         for i in range(instance.count)
     ]
     best = dump_selection(&instance.best)
-    return [instance.start, instance.previous, instance.largest, instance.best_threshold, best, sieves]
+    return [instance.start, instance.previous, instance.best_threshold, best, sieves]
 
 
 cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1:
     """Fills an instance that is all zeros. It can be closed even if this fails."""
-    instance.start, instance.previous, instance.largest, instance.best_threshold, best, sieves = dumped
+    instance.start, instance.previous, instance.best_threshold, best, sieves = dumped
     load_selection(&instance.best, stock, best, rule.k)
     for low, high, chosen in sieves:
         if not DBL_MIN <= low < high:

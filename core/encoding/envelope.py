@@ -29,6 +29,7 @@ class Kind(enum.IntEnum):
     PACKET = 2
     CURSOR = 3
     POSITION = 4
+    MERGED = 5
 
 
 def seal(kind: Kind, fingerprint: bytes, body: object) -> bytes:
@@ -54,7 +55,7 @@ def unseal(sealed: bytes, kind: Kind, fingerprint: bytes | None = None) -> Any:
         raise StateError(f"these bytes are rollsieve state, but not a {kind.name.lower()}")
     if fingerprint not in (None, found_fingerprint):
         raise StateError(
-            "the state was written with other settings (objective, k, window, epsilon, algorithm or refine). "
+            "the state was written with other settings (objective, k, window, algorithm, shards, ...). "
             "Go back to those settings, or start without the old state."
         )
     with reading():

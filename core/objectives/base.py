@@ -1,8 +1,12 @@
 """The interface that every objective implements."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
+from rollsieve.encoding import plain
+from rollsieve.encoding.envelope import StateError
 from rollsieve.objectives.formats import ItemFormat, PlainValues
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.python_oracle import PythonOracle
@@ -11,7 +15,8 @@ from rollsieve.objectives.python_oracle import PythonOracle
 class Objective:
     """A monotone submodular function of a set of items: adding an item never hurts, and helps less in a larger set.
 
-    The guarantees hold only for such functions. To write one, override `value`:
+    The guarantees hold only for such functions. The simplest is a plain function of a list of items. Or override
+    `value`:
 
     >>> class Loudest(Objective):
     ...     def value(self, items):
@@ -54,3 +59,89 @@ class Objective:
 
     def _oracle(self) -> Oracle:
         return PythonOracle(self)
+
+
+ObjectiveLike = Objective | Callable[[list[Any]], float]
+
+
+class Compiled(Objective):
+    """An objective with an oracle of its own. State names it by `name`, which must therefore never change."""
+
+    by_name: ClassVar[dict[str, type["Compiled"]]] = {}
+    _name: ClassVar[str]
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if hasattr(cls, "_name"):
+            raise TypeError(f"{cls.__name__} extends a compiled objective, which would ignore it; extend Objective")
+        if name is not None:
+            cls._name, cls.by_name[name] = name, cls
+
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that make this objective again."""
+        return {}
+
+    @classmethod
+    def _from_parameters(cls, parameters: Any) -> "Compiled":
+        return cls(**parameters)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Compiled) and plain.pack(describe(self)) == plain.pack(describe(other))
+
+    def __hash__(self) -> int:
+        return hash(self._name)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({', '.join(f'{name}={value!r:.60}' for name, value in self.parameters().items())})"
+        )
+
+
+class _Function(Objective):
+    def __init__(self, function: Callable[[list[Any]], float]) -> None:
+        self.function = function
+
+    def value(self, items: Sequence[Any]) -> float:
+        return self.function(list(items)) if len(items) else 0.0
+
+    def start(self) -> Any:
+        return [], 0.0
+
+    def gain(self, state: Any, item: Any) -> float:
+        return float(self.function([*state[0], item]) - state[1])
+
+    def add(self, state: Any, item: Any) -> Any:
+        return [*state[0], item], self.function([*state[0], item])
+
+
+def as_objective(objective: ObjectiveLike) -> Objective:
+    """A function is never called on no items, which are worth 0."""
+    if not isinstance(objective, Objective):
+        if isinstance(objective, type) or not callable(objective):
+            raise TypeError(
+                f"objective must be an instance of Objective, such as Coverage(), or a function, not {objective!r}"
+            )
+        return _Function(objective)
+    if type(objective).value is Objective.value and type(objective).gain is Objective.gain:
+        raise TypeError(f"{type(objective).__name__} must override either value, or start, gain and add")
+    return objective
+
+
+def describe(objective: Objective) -> list[Any]:
+    """Its name and parameters, as state holds them."""
+    if isinstance(objective, Compiled):
+        return [objective._name, objective.parameters()]
+    source = objective.function if isinstance(objective, _Function) else type(objective)
+    return [f"user:{getattr(source, '__name__', type(source).__name__)}", objective.parameters()]
+
+
+def rebuild(described: Sequence[Any]) -> Objective:
+    name, parameters = described
+    if name not in Compiled.by_name:
+        raise StateError(f"the state was made with the objective {name}; pass it to from_bytes again")
+    return Compiled.by_name[name]._from_parameters(parameters)
+
+
+def non_negative(value: object, name: str) -> float:
+    if not (isinstance(value, numbers.Real) and math.isfinite(value) and 0 <= float(value) <= 1e100):
+        raise ValueError(f"{name} must be a number from 0 to 1e100, not {value!r}")
+    return float(value)

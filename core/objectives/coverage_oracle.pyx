@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
+from rollsieve.objectives.kernels cimport Word, ones, shared, use_vector
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
 
 cdef enum:
@@ -19,11 +20,6 @@ cdef enum:
 cdef struct Entry:
     int64_t token
     Py_ssize_t number  # from 1; 0 marks a free entry
-
-
-cdef struct Word:
-    Py_ssize_t index
-    uint64_t bits
 
 
 cdef struct Words:
@@ -39,12 +35,13 @@ cdef struct Bitset:
 cdef class CoverageOracle(Oracle):
     cdef Entry* table  # open addressing, at most half full
     cdef int table_bits
+    cdef bint vector
     cdef Py_ssize_t numbered
     cdef Py_ssize_t carried  # tokens of the items that outlived the last era
     cdef Bitset scratch  # all zero between calls
 
     def __cinit__(self):
-        self.integral = True
+        self.integral, self.vector = True, use_vector()
         self.rehash(FIRST_TABLE_BITS)
 
     def __dealloc__(self):
@@ -96,11 +93,7 @@ cdef class CoverageOracle(Oracle):
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         cdef Bitset* covered = <Bitset*>chosen.pointer
         cdef Words* touched = <Words*>item.memo.pointer
-        cdef Py_ssize_t i, shared = 0
-        for i in range(touched.count):
-            if touched.words[i].index < covered.length:
-                shared += ones(touched.words[i].bits & covered.bits[touched.words[i].index])
-        return item.single - shared
+        return item.single - shared(self.vector, touched.words, touched.count, covered.bits, covered.length)
 
     cdef void tidy(self) noexcept nogil:
         # A new era renumbers the items still held, so it must be paid for by as many new tokens.
@@ -148,9 +141,3 @@ cdef inline int lengthen(Bitset* bitset, Py_ssize_t length) except -1 nogil:
 cdef void free_bitset(void* bitset) noexcept nogil:
     free((<Bitset*>bitset).bits)
     free(bitset)
-
-
-cdef inline Py_ssize_t ones(uint64_t bits) noexcept nogil:
-    bits -= (bits >> 1) & 0x5555555555555555ULL
-    bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL)
-    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56

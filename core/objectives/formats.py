@@ -1,11 +1,14 @@
 """How each kind of item becomes the bytes that an oracle reads."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rollsieve.encoding import plain
 from rollsieve.encoding.codes import coordinates, token_codes
@@ -34,14 +37,26 @@ class ItemFormat(ABC):
     def pack(self, item: Any) -> bytes:
         """One item's features. Raises TypeError or ValueError for an item that the objective cannot take."""
 
-    @abstractmethod
     def unpack(self, features: bytes) -> Any:
-        """The item, for events that carry no other data."""
+        """The item, where `pack_all` has left its data empty."""
+        raise NotImplementedError
 
     def pack_all(self, items: Any) -> tuple[Column, Column]:
         """The features and the data of many items."""
+        items = list(items)
+        return Column.of(each(self.pack, items, "items")), Column.of(each(plain.packer(), items, "items"))
+
+    def _pack_features(self, items: Any) -> tuple[Column, Column]:
+        """For formats whose features say all."""
         features = Column.of(each(self.pack, items, "items"))
         return features, Column.empty(len(features))
+
+    def widths(self, features: Column) -> NDArray[np.int64]:
+        """What must be equal, if `uniform`."""
+        return features.sizes()
+
+    def wrong_width(self, found: int, expected: int) -> str:
+        return f"the vector has {found // 8} numbers, but those before it have {expected // 8}"
 
 
 class TokenSets(ItemFormat):
@@ -64,10 +79,7 @@ class TokenSets(ItemFormat):
     def pack_all(self, items: Any) -> tuple[Column, Column]:
         if hasattr(items, "tocsr"):
             return _pack_sparse(items.tocsr()), Column.empty(items.shape[0])
-        items = list(items)
-        features = Column.of(each(self.pack, items, "items"))
-        # A string cannot be had back from its code, so the tokens travel as data too.
-        return features, Column.of(each(plain.packer(), items, "items"))
+        return super().pack_all(items)  # a string cannot be had back from its code
 
 
 def _pack_sparse(matrix: Any) -> Column:
@@ -81,16 +93,18 @@ def _pack_sparse(matrix: Any) -> Column:
 class Vectors(ItemFormat):
     """Sequences of finite numbers, or the rows of a 2-D array."""
 
-    uniform = True
+    def __init__(self, dimensions: int | None = None) -> None:
+        self._dimensions, self.uniform = dimensions, dimensions is None
 
     def pack(self, item: Any) -> bytes:
         if isinstance(item, np.ndarray):
             item = item.tolist()
         if type(item) is not list and (isinstance(item, str | bytes | Mapping | Set) or not isinstance(item, Iterable)):
             raise TypeError(f"an item must be a vector of numbers, not {type(item).__name__}")
-        if features := coordinates(tuple(item)):
-            return features
-        raise ValueError("a vector must hold at least one number")
+        features = coordinates(tuple(item))
+        if not features or self._dimensions not in (None, len(features) // 8):
+            raise ValueError(f"the vector has {len(features) // 8} numbers, and needs {self._dimensions or 'some'}")
+        return features
 
     def unpack(self, features: bytes) -> Any:
         return np.frombuffer(features, np.float64).tolist()
@@ -100,11 +114,66 @@ class Vectors(ItemFormat):
             items = items.toarray()
         if hasattr(items, "__array__"):
             items = np.asarray(items)
-            if items.ndim == 2 and items.size and items.dtype.kind in "biuf" and np.isfinite(items).all():
+            fits = items.ndim == 2 and items.size and self._dimensions in (None, items.shape[1])
+            if fits and items.dtype.kind in "biuf" and np.isfinite(items).all():
                 offsets = np.arange(len(items) + 1, dtype=np.int64) * (8 * items.shape[1])
                 values = np.add(items, 0.0, dtype=np.float64)  # as in `coordinates`, -0.0 becomes 0.0
                 return Column(offsets.tobytes(), values.tobytes()), Column.empty(len(items))
-        return super().pack_all(items)
+        return self._pack_features(items)
+
+
+_AMOUNT = np.dtype([("token", np.int64), ("amount", np.float64)])
+
+
+def amounts_of(item: Any) -> Mapping[Any, float]:
+    """A mapping as it is; numbers by their index; strings counted."""
+    if isinstance(item, Mapping):
+        return item
+    if isinstance(item, str | bytes) or not isinstance(item, Iterable):
+        raise TypeError(f"an item must be a mapping, a vector or a list of strings, not {type(item).__name__}")
+    entries = item.tolist() if isinstance(item, np.ndarray) else list(item)
+    return Counter(entries) if entries and isinstance(entries[0], str) else dict(enumerate(entries))
+
+
+def pack_amounts(amounts: Mapping[Any, float]) -> bytes:
+    """By token, so that sums are taken in one order."""
+    pairs = np.empty(len(amounts), _AMOUNT)
+    pairs["token"] = np.frombuffer(token_codes(tuple(amounts)), np.int64)
+    pairs["amount"] = np.frombuffer(coordinates(tuple(amounts.values())))
+    return pairs[pairs["token"].argsort()].tobytes()
+
+
+class Amounts(ItemFormat):
+    """Tokens with an amount each, from 0 to `most`. With `only_tokens`, items are as `TokenSets` has them."""
+
+    def __init__(self, most: float = 1e100, only_tokens: bool = False) -> None:
+        self._most, self._only_tokens = most, only_tokens
+
+    def pack(self, item: Any) -> bytes:
+        if self._only_tokens:
+            return pack_amounts(dict.fromkeys(np.frombuffer(TokenSets().pack(item), np.int64).tolist(), 1))
+        amounts = amounts_of(item)
+        for token, amount in amounts.items():
+            if not ((type(amount) is float or isinstance(amount, numbers.Real)) and 0 <= amount <= self._most):
+                raise ValueError(f"the amount of {token!r} is {amount!r}, and must be from 0 to {self._most:g}")
+        return pack_amounts({token: amount for token, amount in amounts.items() if amount})
+
+    def unpack(self, features: bytes) -> Any:
+        pairs = np.frombuffer(features, _AMOUNT)
+        return pairs["token"].tolist() if self._only_tokens else dict(pairs.tolist())
+
+    def pack_all(self, items: Any) -> tuple[Column, Column]:
+        if not hasattr(items, "tocsr"):
+            return super().pack_all(np.asarray(items) if hasattr(items, "__array__") else items)
+        matrix = items.tocsr(copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        pairs = np.empty(matrix.nnz, _AMOUNT)
+        pairs["token"], pairs["amount"] = matrix.indices, 1 if self._only_tokens else matrix.data
+        if (bad := np.flatnonzero(~((pairs["amount"] >= 0) & (pairs["amount"] <= self._most)))).size:
+            row = matrix.indptr.searchsorted(bad[0], "right") - 1
+            raise ValueError(f"items[{row}]: an amount is {matrix.data[bad[0]]}, and must be from 0 to {self._most:g}")
+        return Column((matrix.indptr.astype(np.int64) * 16).tobytes(), pairs.tobytes()), Column.empty(matrix.shape[0])
 
 
 class PlainValues(ItemFormat):
@@ -123,6 +192,5 @@ class PlainValues(ItemFormat):
     def unpack(self, features: bytes) -> Any:
         return plain.unpack(features)
 
-
-def wrong_width(found: int, expected: int) -> str:
-    return f"the vector has {found // 8} numbers, but those before it have {expected // 8}"
+    def pack_all(self, items: Any) -> tuple[Column, Column]:
+        return self._pack_features(items)

@@ -4,19 +4,19 @@ With I + K = L Lᵀ for the chosen set, an item with kernel column c adds ½ log
 that it would append to L. One gain is one forward substitution, and adding an item keeps that row.
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport log, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
+from rollsieve.objectives.kernels cimport Kernel, dot, new_kernel, scale_of, similarity
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
 
-cdef double DIAGONAL = 2  # of I + K
 
-
-cdef struct LastKernel:
+cdef struct Vector:
+    double scale, diagonal  # the latter of I + K
     # An arriving item meets the same member in many sieves in a row.
-    int64_t against
-    double value
+    int64_t last_against
+    double last_kernel
 
 
 cdef struct Factor:
@@ -26,16 +26,16 @@ cdef struct Factor:
 
 
 cdef class LogDetOracle(Oracle):
-    cdef double squared_bandwidth
+    cdef Kernel kernel
 
-    def __cinit__(self, double bandwidth):
-        self.squared_bandwidth = bandwidth * bandwidth
+    def __cinit__(self, bandwidth):
+        self.kernel = new_kernel(bandwidth)
 
     cdef int study(self, Item* item) except -1 nogil:
-        cdef LastKernel* last = <LastKernel*>resize(NULL, sizeof(LastKernel))
-        last[0] = LastKernel(item.position, 1)
-        item.memo.pointer, item.memo.dispose = last, free
-        item.single = 0.5 * log(DIAGONAL)
+        cdef Vector* vector = <Vector*>resize(NULL, sizeof(Vector))
+        cdef double scale = scale_of(self.kernel, <const double*>item.event.features.start, item.event.features.size // 8)
+        vector[0] = Vector(scale, 2 if scale else 1, item.position, 1 if scale else 0)
+        item.memo.pointer, item.memo.dispose, item.single = vector, free, 0.5 * log(2) if scale else 0
         return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
@@ -66,38 +66,28 @@ cdef class LogDetOracle(Oracle):
         """Writes the item's row and returns 2 - |row|², or stops as soon as that falls below `needed`."""
         cdef double* row = factor.rows + triangle(factor.size)
         cdef const double* lower = factor.rows
-        cdef double remainder = DIAGONAL, entry
-        cdef Py_ssize_t i, j
+        cdef double remainder = (<Vector*>item.memo.pointer).diagonal
+        cdef Py_ssize_t i
         for i in range(factor.size):
-            entry = self.kernel(factor.members[i], item)
-            for j in range(i):
-                entry -= lower[j] * row[j]
-            row[i] = entry * lower[i]
+            row[i] = (self.kernel_of(factor.members[i], item) - dot(self.kernel.vector, lower, row, i)) * lower[i]
             remainder -= row[i] * row[i]
             if remainder < needed:
                 break
             lower += i + 1
         return remainder
 
-    cdef inline double kernel(self, Item* member, Item* item) noexcept nogil:
-        cdef LastKernel* last = <LastKernel*>member.memo.pointer
-        if last.against != item.position:
-            last[0] = LastKernel(item.position, exp(-squared_distance(member, item) / self.squared_bandwidth))
-        return last.value
-
-
-cdef inline double squared_distance(Item* left, Item* right) noexcept nogil:
-    cdef const double* x = <const double*>left.event.features.start
-    cdef const double* y = <const double*>right.event.features.start
-    cdef Py_ssize_t length = min(left.event.features.size, right.event.features.size) // sizeof(double), i, lane
-    # Four sums in a fixed order: the compiler may vectorise them, and every machine rounds alike.
-    cdef double[4] sums = [0, 0, 0, 0]
-    for i in range(0, length - 3, 4):
-        for lane in range(4):
-            sums[lane] += (x[i + lane] - y[i + lane]) * (x[i + lane] - y[i + lane])
-    for i in range(length & ~3, length):
-        sums[0] += (x[i] - y[i]) * (x[i] - y[i])
-    return (sums[0] + sums[1]) + (sums[2] + sums[3])
+    cdef inline double kernel_of(self, Item* member, Item* item) noexcept nogil:
+        cdef Vector* vector = <Vector*>member.memo.pointer
+        if vector.last_against != item.position:
+            vector.last_against = item.position
+            vector.last_kernel = similarity(
+                self.kernel,
+                <const double*>member.event.features.start,
+                <const double*>item.event.features.start,
+                min(member.event.features.size, item.event.features.size) // 8,
+                vector.scale * (<Vector*>item.memo.pointer).scale,
+            )
+        return vector.last_kernel
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept nogil:

@@ -22,6 +22,7 @@ cdef struct Item:
 
 cdef class Oracle:
     cdef int64_t era
+    cdef readonly int64_t evaluations  # of single values and gains
     cdef bint integral  # every gain is a whole number
 
     cdef int study(self, Item* item) except -1 nogil

@@ -1,1 +1,2 @@
-class Oracle: ...
+class Oracle:
+    evaluations: int

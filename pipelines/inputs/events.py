@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.answer import NO_KEY
 from rollsieve.encoding import plain
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch, Column
@@ -16,7 +17,6 @@ from rollsieve.objectives.formats import ItemFormat
 from rollsieve.operators.packer import LARGEST_EVENT, LONGEST_KEY, TOO_LARGE
 from rollsieve.pipelines.inputs import cells, dates
 from rollsieve.pipelines.inputs.table import Table
-from rollsieve.sketch import NO_KEY
 from rollsieve.times import UNTIMED, format_time, to_datetime
 from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.rows import Rows
@@ -134,6 +134,14 @@ class Reader:
     key: str | None
     times: Times | None
     id: str | None
+    score: str | None = None
+
+    def data_of(self, rows: Rows) -> list[Data]:
+        data = self.parse(rows)
+        if self.score is not None:
+            for fields, score in zip(data, cells.numbers(rows, self.score, self.score, False).tolist(), strict=True):
+                fields["score"] = score
+        return data
 
     def times_of(self, rows: Rows, file_number: int = 0) -> NDArray[np.int64]:
         if self.times is not None:
@@ -157,7 +165,7 @@ class Reader:
         """Fails at once if the first rows show that the columns are not what they were taken for."""
         for rows in table.sample:
             self.times_of(rows)
-            self.parse(rows)
+            self.data_of(rows)
         if all(len(rows.problems) == len(rows) for rows in table.sample):
             first, count = str(next(rejects_of(table.sample[0]))).rstrip("."), sum(map(len, table.sample))
             raise FileError(f"{first}. None of the first {count:,} rows is usable.")
@@ -181,7 +189,7 @@ class Packing:
             keys = rows.convert(pack, cells.names(rows, reader.key), b"")
             if max(map(len, keys)) > LONGEST_KEY:
                 rows.refuse((row for row, key in enumerate(keys) if len(key) > LONGEST_KEY), lambda _: TOO_LARGE)
-        data = reader.parse(rows)
+        data = reader.data_of(rows)
         columns = [
             rows.convert(pack_id, reader.ids_of(rows, ids), b""),
             rows.convert(self.item_format.pack, rows.convert(self.item, data, None), b""),

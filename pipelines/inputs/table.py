@@ -20,6 +20,7 @@ SAMPLE_ROWS = 1000
 Roles = Mapping[str, Sequence[str]]
 COMMON_ROLES: Roles = {
     "key": (),
+    "score": (),
     "time": (
         "timestamp datetime eventtime checkintime utctime utctimestamp timeutc timestamputc createdat time ts",
         "date day",
@@ -120,6 +121,15 @@ class Table:
         """Those of the sample that hold something."""
         found = chain.from_iterable(rows.usable(rows.column(column))[:SAMPLE_ROWS] for rows in self.sample)
         return [cell for cell in found if not is_missing(cell)]
+
+
+def pairs(path: str, roles: Roles, scratch: str) -> Iterator[tuple[Rows, str, str]]:
+    """The rows of a look-up file, with the columns of its two roles: those with usual names, or else the first two."""
+    table = Table.open(path, argparse.Namespace(encoding=None, header=None), roles, scratch)
+    if len(table.columns) < 2:
+        raise FileError(f"{table.name} needs two columns: {', then '.join(roles)}")
+    first, second = (table.find(role) or column for role, column in zip(roles, table.columns, strict=False))
+    return ((rows, first, second) for rows in table.all_rows())
 
 
 def _first_rows(sources: Sequence[Source], name: str) -> list[Rows]:

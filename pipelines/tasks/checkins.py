@@ -2,18 +2,21 @@
 
 import argparse
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding.codes import token_codes
-from rollsieve.objectives.builtin import Coverage, LogDet
+from rollsieve.objectives.tokens import Coverage
+from rollsieve.pipelines.flags import TOKEN_TERMS
 from rollsieve.pipelines.inputs import cells
 from rollsieve.pipelines.inputs.events import Data, Reader, Reject, Times, rejects_of
 from rollsieve.pipelines.inputs.table import COMMON_ROLES, Table
+from rollsieve.pipelines.tasks.objectives import with_objective
 from rollsieve.pipelines.tasks.task import Task
 from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.reading import read_rows
@@ -95,22 +98,36 @@ def open_table(flags: argparse.Namespace, scratch: str) -> Table:
 
 
 def reader(table: Table) -> Reader:
-    own_history = table.flags.objective == "coverage" and table.flags.history is None
+    own_history = _needs_users(table.flags) and table.flags.history is None
     key, times, id = table.find("key"), Times.of(table, _snap(table, "time")), table.find("id", _snap(table, "id"))
-    return Reader(Coordinates.of(table, needs_user=own_history), key, times, id)
+    return Reader(Coordinates.of(table, needs_user=own_history), key, times, id, table.find("score"))
+
+
+def _needs_users(flags: argparse.Namespace) -> bool:
+    return any(name in TOKEN_TERMS for name in re.split(r"[+*\s]", flags.objective))
 
 
 def plan(flags: argparse.Namespace, table: Table | None, scratch: str) -> Task:
     """`table` is None for live input."""
-    if flags.objective == "logdet":
+
+    def read_reference(path: str) -> tuple[Table, Reader]:
+        reference = Table.open(path, flags, ROLES, scratch)
+        return reference, Reader(Coordinates.of(reference, needs_user=False), None, None, None)
+
+    if not _needs_users(flags):
         if flags.history is not None:
-            raise ValueError("--objective logdet needs no --history")
-        return Task(LogDet(flags.bandwidth), point_in_space)
-    if flags.history is not None:
-        return _plan_with_history(Table.open(flags.history, flags, ROLES, scratch))
+            raise ValueError(f"--objective {flags.objective} needs no --history")
+        return with_objective(flags, scratch, vector=point_in_space, read_reference=read_reference)
+    history = (
+        _own_history(table) if flags.history is None else _history(Table.open(flags.history, flags, ROLES, scratch))
+    )
+    task = with_objective(flags, scratch, history.item, point_in_space, read_reference)
+    return replace(history, objective=task.objective, item=task.item, inputs=[*history.inputs, *task.inputs])
+
+
+def _own_history(table: Table | None) -> Task:
     if table is None:
         raise ValueError("live check-ins need a --history file, or --objective logdet")
-
     sightings, _ = _sightings(table, reader(table))  # the run itself reports the bad rows
     # Check-ins of one moment stay on one side of the cut, or it would depend on the order of the rows.
     start = int(np.sort(sightings[:, 0])[len(sightings) // 5]) if len(sightings) else 0
@@ -121,7 +138,7 @@ def plan(flags: argparse.Namespace, table: Table | None, scratch: str) -> Task:
     return Task(Coverage(), _users_around(history), start, [note])
 
 
-def _plan_with_history(history: Table) -> Task:
+def _history(history: Table) -> Task:
     history_reader = Reader(Coordinates.of(history, needs_user=True), None, None, None)
     history_reader.check(history)
     sightings, rejects = _sightings(history, history_reader)

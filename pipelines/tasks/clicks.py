@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.objectives.builtin import LogDet
 from rollsieve.pipelines.inputs import cells
 from rollsieve.pipelines.inputs.events import Data, Reader, Times
 from rollsieve.pipelines.inputs.layout import simplified
 from rollsieve.pipelines.inputs.table import COMMON_ROLES, Table
+from rollsieve.pipelines.tasks.objectives import with_objective
 from rollsieve.pipelines.tasks.task import Task
 from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.rows import LIST_FIELD, Rows
@@ -88,6 +88,7 @@ def open_table(flags: argparse.Namespace, scratch: str) -> Table:
 def reader(table: Table) -> Reader:
     first_is_a_name = table.numbered and not _is_numeric(table, "1")
     key, times, id = table.find("key"), Times.of(table), table.find("id", 1 if first_is_a_name else None)
+    score = table.find("score")
     categorical = _matching(table, table.flags.categorical, "categorical")
     columns = _matching(table, table.flags.features, "features") or _likely_features(table)
     columns += [column for column in categorical if column not in columns]
@@ -106,11 +107,15 @@ def reader(table: Table) -> Reader:
         raise FileError(f"{table.name} has more than {MOST_DIMENSIONS:,} numeric features")
     kinds = {"numeric": list(features.numbers), "list": list(features.lists), "categorical": features.categories}
     table.notes += [f"{kind} features: {', '.join(names)}" for kind, names in kinds.items() if names]
-    return Reader(features, key, times, id)
+    return Reader(features, key, times, id, score)
 
 
 def plan(flags: argparse.Namespace, table: Table | None, scratch: str) -> Task:
-    return Task(LogDet(flags.bandwidth), itemgetter("features"))
+    def read_reference(path: str) -> tuple[Table, Reader]:
+        reference = Table.open(path, flags, ROLES, scratch)
+        return reference, reader(reference)
+
+    return with_objective(flags, scratch, vector=itemgetter("features"), read_reference=read_reference)
 
 
 def _matching(table: Table, flag: str | None, role: str) -> list[str]:

@@ -4,10 +4,10 @@ import argparse
 from functools import partial
 from operator import itemgetter
 
-from rollsieve.objectives.builtin import Coverage
 from rollsieve.pipelines.inputs import cells
 from rollsieve.pipelines.inputs.events import Data, Reader, Times
 from rollsieve.pipelines.inputs.table import COMMON_ROLES, Table
+from rollsieve.pipelines.tasks.objectives import with_objective
 from rollsieve.pipelines.tasks.task import Task
 from rollsieve.transforms.files.rows import LIST_FIELD, Rows
 
@@ -23,7 +23,8 @@ def reader(table: Table) -> Reader:
     separator = table.flags.separator or cells.separator_of(table.cells(column))
     # A file's separator is the same throughout. That of a poll would depend on which messages it happened to hold.
     per_cell = not table.sources and not table.flags.separator
-    return Reader(partial(_parse, column, separator, per_cell), table.find("key"), Times.of(table), table.find("id"))
+    parse = partial(_parse, column, separator, per_cell)
+    return Reader(parse, table.find("key"), Times.of(table), table.find("id"), table.find("score"))
 
 
 def _parse(column: str, separator: str | None, per_cell: bool, rows: Rows) -> list[Data]:
@@ -38,4 +39,4 @@ def _parse(column: str, separator: str | None, per_cell: bool, rows: Rows) -> li
 
 
 def plan(flags: argparse.Namespace, table: Table | None, scratch: str) -> Task:
-    return Task(Coverage(), itemgetter("tokens"))
+    return with_objective(flags, scratch, tokens=itemgetter("tokens"))

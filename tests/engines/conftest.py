@@ -1,7 +1,11 @@
+import os
+
 import pytest
 
 from support import services
 from support.live import Checkins
+
+os.environ["NO_GCE_CHECK"] = "true"  # Google's libraries must not look for a metadata server
 
 
 @pytest.fixture(scope="session")

@@ -13,8 +13,8 @@ from rollsieve.settings import Settings
 from support import reference, streams
 from support.fake_runner import FakeRunner, in_order
 
-BY_TIME = Settings(Coverage(), 3, TimeWindow("30s", "10s"))
-BY_COUNT = Settings(Coverage(), 3, CountWindow(20, 5))
+BY_TIME = Settings.of(Coverage(), 3, TimeWindow("30s", "10s"))
+BY_COUNT = Settings.of(Coverage(), 3, CountWindow(20, 5))
 both_windows = pytest.mark.parametrize("settings", [BY_TIME, BY_COUNT], ids=["time", "count"])
 
 
@@ -55,7 +55,7 @@ def test_summaries_do_not_depend_on_arrival_order_or_bundles(settings, bundle):
     assert runner.skipped == []
 
 
-@pytest.mark.parametrize("settings", [BY_TIME, Settings(Coverage(), 3, CountWindow(20, 1))], ids=["time", "count"])
+@pytest.mark.parametrize("settings", [BY_TIME, Settings.of(Coverage(), 3, CountWindow(20, 1))], ids=["time", "count"])
 def test_a_bounded_run_of_shuffled_events_equals_a_streaming_one(settings, monkeypatch):
     monkeypatch.setattr(packets, "MERGE_AT_LEAST", 10)
     events, bounded = streams.events(400), FakeRunner(Schedule(settings, bounded=True))
@@ -132,7 +132,7 @@ def test_an_idle_key_reports_its_tail_and_returns_under_new_ids():
 
 @pytest.mark.parametrize("bounded", [False, True])
 def test_a_vector_of_another_length_is_rejected_until_the_window_has_emptied(bounded):
-    schedule = Schedule(Settings(LogDet(), 3, TimeWindow("10s")), bounded=bounded)
+    schedule = Schedule(Settings.of(LogDet(), 3, TimeWindow("10s")), bounded=bounded)
     vectors = {0: [1, 2], 1000: [1, 2, 3], 2000: [5, 5], 11_000: [4, 5, 6], 50_000: [7, 8, 9]}
     runner = FakeRunner(schedule, Fields()).send([("k", time, vector) for time, vector in vectors.items()]).advance()
     assert [rejected.event for rejected in runner.skipped] == [[1, 2, 3], [4, 5, 6]]
@@ -161,7 +161,7 @@ def test_a_large_sketch_is_stored_in_parts(monkeypatch):
 
 
 def test_state_does_not_grow_with_the_stream_or_with_keys_that_come_and_go():
-    runner, sizes = FakeRunner(Schedule(Settings(Coverage(), 3, TimeWindow("10s")))), []
+    runner, sizes = FakeRunner(Schedule(Settings.of(Coverage(), 3, TimeWindow("10s")))), []
     for second in range(0, 1000, 10):
         passing = [event(1000 * second, key=f"{second:04}-{i:02}") for i in range(30)]
         runner.send([*passing, event(1000 * second, key="staying")]).advance(1000 * second)

@@ -1,5 +1,6 @@
 """Runs the operator's time logic with dicts for state and a watermark that the test moves."""
 
+import dataclasses
 from collections import defaultdict
 from operator import itemgetter
 
@@ -41,6 +42,10 @@ class FakeRunner:
         self.schedule, self.fields = schedule, fields
         self.state, self.timers = defaultdict(list), {}
         self.summaries, self.skipped = [], []
+        self.merging = None
+        if schedule.shards > 1 and not schedule.merging:
+            self.merging = FakeRunner(dataclasses.replace(schedule, merging=True))
+            self.merging.summaries = self.summaries
         self.values_read = self.timers_fired = self.rounds = 0
 
     def timeline(self, key):
@@ -66,12 +71,17 @@ class FakeRunner:
             self.timers = {timer: time for timer, time in self.timers.items() if timer not in due}
             for (key, _), time in due.items():
                 self.fire(key, time)
+        if self.merging:
+            self.merging.advance(watermark)
         return self
 
     def fire(self, key, time):
         self.timers_fired += 1
         for result in self.timeline(key).wake(time, Bag(self, key, "sketch")):
-            (self.summaries if isinstance(result, Summary) else self.skipped).append(result)
+            if isinstance(result, tuple):
+                self.skipped += self.merging.timeline(result[0]).receive(result[1].to_bytes(self.schedule.fingerprint))
+            else:
+                (self.summaries if isinstance(result, Summary) else self.skipped).append(result)
 
 
 def in_order(summaries):

@@ -32,7 +32,7 @@ def per_key(window=WINDOW, **settings):
 
 
 def expected(events, window=WINDOW):
-    schedule = Schedule(Settings(Coverage(), 3, window), bounded=True)
+    schedule = Schedule(Settings.of(Coverage(), 3, window), bounded=True)
     return in_order(FakeRunner(schedule).send(events).advance().summaries)
 
 

@@ -1,0 +1,79 @@
+"""The random baseline."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint64_t
+
+from rollsieve.algorithms.algorithm cimport Algorithm
+from rollsieve.algorithms.items cimport Items, append, clear, drop_before, extend, extend_by_position, positions_of
+from rollsieve.algorithms.peaks cimport Peaks, clear_peaks, floor_of, no_peaks, note
+from rollsieve.algorithms.selection cimport Selection, admit, gain_of, repeats
+from rollsieve.encoding.columns cimport scramble
+from rollsieve.objectives.oracle cimport Item
+
+
+cdef class RandomSample(Algorithm):
+    """A uniform sample of the window's items that have any value. It guarantees nothing.
+
+    Each item draws a lot from its id and position, so a retry draws the same. The k highest live lots win, and an
+    item with k newer and higher ones never can: about k ln(W / k) items remain.
+    """
+
+    cdef Items hopefuls  # by position
+    cdef Py_ssize_t thin_at
+
+    def __dealloc__(self):
+        clear(&self.hopefuls)
+
+    cdef int offer(self, Item* item) except -1 nogil:
+        append(&self.hopefuls, item)
+        if self.hopefuls.size >= self.thin_at:
+            self.thin()
+        return 0
+
+    cdef int thin(self) except -1 nogil:
+        cdef Peaks lots = no_peaks()
+        cdef Items kept = Items(NULL, 0, 0)
+        cdef Py_ssize_t i
+        try:
+            for i in range(self.hopefuls.size - 1, -1, -1):
+                if lot(self.hopefuls.at[i]) > floor_of(&lots, self.k):
+                    note(&lots, lot(self.hopefuls.at[i]), self.k)
+                    append(&kept, self.hopefuls.at[i])
+            clear(&self.hopefuls)
+            for i in range(kept.size - 1, -1, -1):
+                append(&self.hopefuls, kept.at[i])
+            self.thin_at = 2 * kept.size + 16
+        finally:
+            clear_peaks(&lots)
+            clear(&kept)
+        return 0
+
+    cdef void expire(self, int64_t start) noexcept nogil:
+        drop_before(&self.hopefuls, start)
+
+    cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil:
+        cdef Peaks lots = no_peaks()
+        cdef Item* item
+        try:
+            for item in self.hopefuls.at[:self.hopefuls.size]:
+                note(&lots, lot(item), self.k)
+            for item in self.hopefuls.at[:self.hopefuls.size]:
+                if lot(item) >= floor_of(&lots, self.k) and chosen.members.size < self.k and not repeats(chosen, item):
+                    admit(chosen, item, gain_of(chosen, item, self.oracle, 0))
+        finally:
+            clear_peaks(&lots)
+        return INFINITY
+
+    cdef int collect(self, Items* held) except -1 nogil:
+        return extend(held, &self.hopefuls)
+
+    cdef object dump(self):
+        return [self.thin_at, positions_of(&self.hopefuls)]
+
+    cdef int load(self, const Items* stock, dumped) except -1:
+        self.thin_at, hopefuls = dumped
+        return extend_by_position(&self.hopefuls, stock, hopefuls)
+
+
+cdef inline double lot(const Item* item) noexcept nogil:
+    return 1.0 + (scramble(item.id_digest ^ scramble(<uint64_t>item.position + 1)) >> 12)

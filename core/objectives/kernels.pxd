@@ -1,0 +1,38 @@
+from libc.math cimport exp, sqrt
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "kernels.h" nogil:
+    ctypedef struct Word "rs_word":
+        Py_ssize_t index
+        uint64_t bits
+
+    bint use_vector "rs_use_vector"()
+    int ones "rs_ones"(uint64_t bits)
+    Py_ssize_t shared "rs_shared"(bint vector, const Word* words, Py_ssize_t count, const uint64_t* bitset, Py_ssize_t length)
+    double squared_distance "rs_squared_distance"(bint vector, const double* x, const double* y, Py_ssize_t length)
+    double dot "rs_dot"(bint vector, const double* x, const double* y, Py_ssize_t length)
+
+
+cdef struct Kernel:
+    double falloff  # 1 / bandwidth², or 0 for the cosine kernel
+    bint vector
+
+
+cdef inline Kernel new_kernel(bandwidth):
+    return Kernel(0 if bandwidth is None else 1 / bandwidth ** 2, use_vector())
+
+
+cdef inline double scale_of(Kernel kernel, const double* x, Py_ssize_t length) noexcept nogil:
+    """What `similarity` needs to know of one vector. It is 0 for a vector that is not even similar to itself."""
+    if kernel.falloff:
+        return 1
+    cdef double squared = dot(kernel.vector, x, x, length)
+    return 1 / sqrt(squared) if 1e-290 < squared < 1e290 else 0
+
+
+cdef inline double similarity(Kernel kernel, const double* x, const double* y, Py_ssize_t length, double scales) noexcept nogil:
+    """`scales` is the product of the two vectors' scales."""
+    if kernel.falloff:
+        return exp(-squared_distance(kernel.vector, x, y, length) * kernel.falloff)
+    return dot(kernel.vector, x, y, length) * scales if scales else 0

@@ -1,0 +1,117 @@
+"""Weighted sums of objectives, and the plain score that usually stands in them."""
+
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from rollsieve.encoding.columns cimport Span
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle, forget, resize
+
+
+cdef class ScoreOracle(Oracle):
+    cdef int study(self, Item* item) except -1 nogil:
+        item.single = (<const double*>item.event.features.start)[0] if item.event.features.size == 8 else 0
+        return 0
+
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        return 0
+
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        return item.single
+
+
+cdef struct Term:
+    double weight
+    PyObject* oracle
+
+
+cdef struct Parts:
+    # For an item, a view of it for each term. For a set, only their memos are used.
+    Py_ssize_t count
+    Item* at  # follows in the same block
+
+
+cdef class SumOracle(Oracle):
+    """An item's features are the size of each term's, and then each term's, padded to 8 bytes."""
+
+    cdef tuple oracles
+    cdef Term* terms
+    cdef Py_ssize_t count
+
+    def __cinit__(self, weights, tuple oracles not None):
+        self.oracles, self.terms = oracles, <Term*>resize(NULL, len(oracles) * sizeof(Term))
+        for weight, oracle in zip(weights, oracles):
+            self.terms[self.count] = Term(weight, <PyObject*>(<Oracle?>oracle))
+            self.count += 1
+
+    def __dealloc__(self):
+        free(self.terms)
+
+    cdef int study(self, Item* item) except -1 nogil:
+        cdef Item* parts = self.new_parts(&item.memo)
+        cdef Span features = item.event.features
+        cdef Py_ssize_t offset = 8 * self.count, size, i
+        item.single = 0
+        for i in range(self.count):
+            size = (<const int64_t*>features.start)[i] if offset <= features.size else -1
+            if not 0 <= size <= features.size - offset:
+                return malformed()
+            parts[i].position, parts[i].event.features = item.position, Span(features.start + offset, size)
+            (<Oracle>self.terms[i].oracle).study(&parts[i])
+            item.single += self.terms[i].weight * parts[i].single
+            offset += (size + 7) & ~7
+        return 0
+
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        cdef Item* parts = self.new_parts(chosen)
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            (<Oracle>self.terms[i].oracle).start(&parts[i].memo)
+        return 0
+
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            (<Oracle>self.terms[i].oracle).add(&part(chosen, i).memo, part(&item.memo, i))
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        cdef double gain = 0
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            gain += self.terms[i].weight * (<Oracle>self.terms[i].oracle).gain(&part(chosen, i).memo, part(&item.memo, i), 0)
+        return gain
+
+    cdef void tidy(self) noexcept nogil:
+        """A new era of any term is one of the sum."""
+        cdef Py_ssize_t i
+        self.era = 1
+        for i in range(self.count):
+            (<Oracle>self.terms[i].oracle).tidy()
+            self.era += (<Oracle>self.terms[i].oracle).era - 1
+
+    cdef Item* new_parts(self, Memo* memo) except NULL nogil:
+        cdef size_t size = sizeof(Parts) + self.count * sizeof(Item)
+        cdef Parts* parts = <Parts*>memset(resize(NULL, size), 0, size)
+        parts.count, parts.at = self.count, <Item*>(parts + 1)
+        memo.pointer, memo.dispose = parts, free_parts
+        return parts.at
+
+
+cdef inline Item* part(Memo* memo, Py_ssize_t i) noexcept nogil:
+    return &(<Parts*>memo.pointer).at[i]
+
+
+cdef void free_parts(void* parts) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range((<Parts*>parts).count):
+        forget(&(<Parts*>parts).at[i].memo)
+    free(parts)
+
+
+cdef int malformed() except -1 with gil:
+    raise ValueError("an item does not have a part for each term")

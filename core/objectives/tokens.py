@@ -1,0 +1,144 @@
+"""The compiled objectives over tokens or named features.
+
+Each `value` is the definition, for callers who want to check a summary. The algorithms use the oracle.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, final
+
+import numpy as np
+
+from rollsieve.objectives.base import Compiled, non_negative
+from rollsieve.objectives.coverage_oracle import CoverageOracle
+from rollsieve.objectives.formats import Amounts, ItemFormat, TokenSets, amounts_of, pack_amounts
+from rollsieve.objectives.oracle import Oracle
+from rollsieve.objectives.separable_oracle import SeparableOracle
+
+Weights = Mapping[Any, float] | Sequence[float]
+
+
+@final
+class Coverage(Compiled, name="coverage"):
+    """How many distinct tokens the items hold between them.
+
+    An item is a collection of strings and integers, or a row of a sparse matrix. Strings are compared by a 64-bit
+    digest.
+
+    >>> Coverage().value([["jazz", "park"], ["park", "food"]])
+    3.0
+    """
+
+    def value(self, items: Sequence[Any]) -> float:
+        return float(len(set().union(*items)))
+
+    def _format(self) -> ItemFormat:
+        return TokenSets()
+
+    def _oracle(self) -> Oracle:
+        return CoverageOracle()
+
+
+class _Separable(Compiled):
+    _curve: str
+
+    def __init__(self, weights: Weights | None, default_weight: float) -> None:
+        pairs = weights.items() if isinstance(weights, Mapping) else enumerate(() if weights is None else weights)
+        checked = ((token, non_negative(weight, f"the weight of {token!r}")) for token, weight in pairs)
+        plain = ((token.item() if isinstance(token, np.generic) else token, weight) for token, weight in checked)
+        self._weights = dict(sorted(plain, key=lambda pair: repr(pair[0])))
+        self._default_weight = non_negative(default_weight, "default_weight")
+        self._packed_weights = pack_amounts(self._weights)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"weights": self._weights, "default_weight": self._default_weight}
+
+    def _weighted(self, levels: Mapping[Any, float]) -> float:
+        return math.fsum(self._weights.get(token, self._default_weight) * level for token, level in levels.items())
+
+    def _oracle(self) -> Oracle:
+        return SeparableOracle(self._curve, self._packed_weights, self._default_weight)
+
+
+@final
+class WeightedCoverage(_Separable, name="weighted coverage"):
+    """The total weight of the distinct tokens that the items hold. Items are as for `Coverage`.
+
+    Args:
+        weights: By token, or a sequence by column.
+        default_weight: Of any other token.
+
+    >>> WeightedCoverage({"jazz": 5}).value([["jazz", "park"], ["jazz"]])
+    6.0
+    """
+
+    _curve = "chance"
+
+    def __init__(self, weights: Weights, default_weight: float = 1.0) -> None:
+        super().__init__(weights, default_weight)
+
+    def value(self, items: Sequence[Any]) -> float:
+        return self._weighted(dict.fromkeys(set().union(*items), 1))
+
+    def _format(self) -> ItemFormat:
+        return Amounts(most=1, only_tokens=True)
+
+
+@final
+class ProbabilisticCoverage(_Separable, name="probabilistic coverage"):
+    """The expected weight covered, if each item covers each token with its own probability, independently.
+
+    An item maps tokens to probabilities, or is a vector or a sparse row of them. The arguments are as for
+    `WeightedCoverage`.
+
+    >>> ProbabilisticCoverage().value([{"jazz": 0.5}, {"jazz": 0.5, "park": 1}])
+    1.75
+    """
+
+    _curve = "chance"
+
+    def __init__(self, weights: Weights | None = None, default_weight: float = 1.0) -> None:
+        super().__init__(weights, default_weight)
+
+    def value(self, items: Sequence[Any]) -> float:
+        covered: defaultdict[Any, float] = defaultdict(float)
+        for item in items:
+            for token, chance in amounts_of(item).items():
+                covered[token] += (1 - covered[token]) * chance
+        return self._weighted(covered)
+
+    def _format(self) -> ItemFormat:
+        return Amounts(most=1)
+
+
+@final
+class FeatureBased(_Separable, name="feature-based"):
+    """The sum over features of sqrt(total) or log(1 + total), so that more of the same counts for ever less.
+
+    An item maps features to non-negative amounts, or is a vector or a sparse row of them, or a list of strings to
+    count. The weights are as for `WeightedCoverage`.
+
+    >>> FeatureBased("sqrt").value([[9, 0], [7, 1]])
+    5.0
+    """
+
+    def __init__(self, concave: str = "sqrt", weights: Weights | None = None, default_weight: float = 1.0) -> None:
+        if concave not in ("sqrt", "log"):
+            raise ValueError(f"concave must be sqrt or log, not {concave!r}")
+        super().__init__(weights, default_weight)
+        self._curve = concave
+
+    def parameters(self) -> dict[str, Any]:
+        return {"concave": self._curve, **super().parameters()}
+
+    def value(self, items: Sequence[Any]) -> float:
+        totals: defaultdict[Any, float] = defaultdict(float)
+        for item in items:
+            for feature, amount in amounts_of(item).items():
+                totals[feature] += amount
+        concave = math.sqrt if self._curve == "sqrt" else math.log1p
+        return self._weighted({feature: concave(total) for feature, total in totals.items()})
+
+    def _format(self) -> ItemFormat:
+        return Amounts()

@@ -1,0 +1,105 @@
+"""The compiled objectives over vectors.
+
+Each `value` is the definition, for callers who want to check a summary. The algorithms use the oracle.
+"""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rollsieve.objectives.base import Compiled
+from rollsieve.objectives.facility_oracle import FacilityOracle
+from rollsieve.objectives.formats import ItemFormat, Vectors
+from rollsieve.objectives.logdet_oracle import LogDetOracle
+from rollsieve.objectives.oracle import Oracle
+
+Matrix = NDArray[np.float64]
+
+
+class _WithKernel(Compiled):
+    def __init__(self, bandwidth: float, kernel: str) -> None:
+        given: object = bandwidth
+        if not (isinstance(given, numbers.Real) and 1e-100 <= float(given) <= 1e100):
+            raise ValueError(f"bandwidth must be a positive number, not {bandwidth!r}")
+        if kernel not in ("rbf", "cosine"):
+            raise ValueError(f"kernel must be rbf or cosine, not {kernel!r}")
+        self._bandwidth = float(bandwidth) if kernel == "rbf" else None
+
+    def parameters(self) -> dict[str, Any]:
+        return {"kernel": "cosine"} if self._bandwidth is None else {"bandwidth": self._bandwidth}
+
+    def _similarities(self, left: Matrix, right: Matrix) -> Matrix:
+        if self._bandwidth is None:
+            return _unit(left) @ _unit(right).T
+        distances = np.array([((right - vector) ** 2).sum(axis=1) for vector in left])
+        return np.exp(-distances / self._bandwidth**2)
+
+
+def _unit(vectors: Matrix) -> Matrix:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
+
+
+@final
+class LogDet(_WithKernel, name="logdet"):
+    """How diverse the vectors are: ½ log det(I + K), where K holds their similarities.
+
+    Args:
+        bandwidth: For the RBF kernel, exp(-|x - y|² / bandwidth²). Vectors are taken as given, not scaled.
+        kernel: "rbf" or "cosine". Under the latter a zero vector is worth nothing.
+
+    >>> round(LogDet(bandwidth=0.75).value([[1, 0], [0, 1]]), 3)
+    0.693
+    """
+
+    def __init__(self, bandwidth: float = 0.75, kernel: str = "rbf") -> None:
+        super().__init__(bandwidth, kernel)
+
+    def value(self, items: Sequence[Any]) -> float:
+        if len(items) == 0:
+            return 0.0
+        vectors = np.asarray(items, np.float64)
+        return float(np.linalg.slogdet(np.eye(len(vectors)) + self._similarities(vectors, vectors))[1] / 2)
+
+    def _format(self) -> ItemFormat:
+        return Vectors()
+
+    def _oracle(self) -> Oracle:
+        return LogDetOracle(self._bandwidth)
+
+
+@final
+class FacilityLocation(_WithKernel, name="facility location"):
+    """How well the vectors stand for a fixed set of points: the sum over those of the similarity to the nearest.
+
+    Args:
+        reference: A 2-D array with one point a row. Each item costs one similarity for each.
+        bandwidth, kernel: As for `LogDet`. A negative cosine counts as 0.
+
+    >>> FacilityLocation([[1, 0], [0, 1]], kernel="cosine").value([[2, 0]])
+    1.0
+    """
+
+    def __init__(self, reference: ArrayLike, bandwidth: float = 0.75, kernel: str = "rbf") -> None:
+        super().__init__(bandwidth, kernel)
+        self._reference = np.array(reference, np.float64, order="C")
+        if self._reference.ndim != 2 or not self._reference.size or not np.isfinite(self._reference).all():
+            raise ValueError("reference must be a 2-D array of finite numbers, with one point a row")
+        self._packed_reference = (_unit(self._reference) if kernel == "cosine" else self._reference).tobytes()
+
+    def parameters(self) -> dict[str, Any]:
+        return {"reference": self._reference, **super().parameters()}
+
+    def value(self, items: Sequence[Any]) -> float:
+        if len(items) == 0:
+            return 0.0
+        return float(self._similarities(np.asarray(items, np.float64), self._reference).max(axis=0, initial=0).sum())
+
+    def _format(self) -> ItemFormat:
+        return Vectors(self._reference.shape[1])
+
+    def _oracle(self) -> Oracle:
+        return FacilityOracle(self._packed_reference, self._reference.shape[1], self._bandwidth)
