@@ -6,7 +6,7 @@ COMPILED := $(shell find core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 .PHONY: demo test lint test-install clean
 
 demo: $(VENV)/installed
-	$(BIN)/rollsieve demo
+	$(BIN)/rollsieve demo --report report.html
 
 test: $(VENV)/installed
 	$(BIN)/pytest

@@ -58,7 +58,7 @@ def extensions() -> list[Extension]:
 setup(
     package_dir=PACKAGE_DIR,
     packages=packages(),
-    package_data={"": ["py.typed", "*.pyi"]},
+    package_data={"": ["py.typed", "*.pyi", "page.*"]},
     include_package_data=False,
     ext_modules=extensions(),
     options={"build_ext": {"parallel": os.cpu_count()}},

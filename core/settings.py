@@ -85,6 +85,12 @@ class Settings:
     def grid(self) -> Grid:
         return grid_of(self.window)
 
+    @property
+    def subwindow_length(self) -> int | str | None:
+        """As a user would give it."""
+        length = self.subwindow and self.subwindow * self.grid.slide
+        return f"{length}ms" if length and self.timed else length
+
     @cached_property
     def item_format(self) -> ItemFormat:
         return self.objective._format()
@@ -114,7 +120,7 @@ class Settings:
     @cached_property
     def packed(self) -> bytes:
         """Equal for equal settings, in every process and every release. So a new setting must be absent by default."""
-        optional = {"subwindow": self.subwindow and self.subwindow * self.grid.slide, "steady": self.steady}
+        optional = {"subwindow": self.subwindow_length, "steady": self.steady}
         return plain.pack(
             {
                 "objective": describe(self.objective),
@@ -137,8 +143,6 @@ class Settings:
         stored = plain.unpack(packed)
         described, (kind, size, slide) = stored.pop("objective"), stored.pop("window")
         window = TimeWindow(f"{size}ms", f"{slide}ms") if kind == "time" else CountWindow(size, slide)
-        if kind == "time" and "subwindow" in stored:
-            stored["subwindow"] = f"{stored['subwindow']}ms"
         settings = cls.of(rebuild(described) if objective is None else objective, window=window, **stored)
         if settings.packed != packed:
             raise StateError(

@@ -11,6 +11,11 @@ from collections.abc import Sequence
 
 from rollsieve.pipelines.flags import PIPELINES, parse_flags
 
+_NEEDLESS_WARNINGS = (
+    "rollsieve.transforms.live.reading",  # of dead letters, which are written out
+    "apache_beam.options.pipeline_options",  # of Flink's flags, which have been checked
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     flags, beam_flags = parse_flags(argv)
@@ -32,14 +37,16 @@ def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:
     # On import Beam warns of cloud libraries that most runs do not need.
     logging.disable(logging.WARNING)
     from rollsieve.pipelines import demo, endpoints, file_run, live_run, replay
+    from rollsieve.pipelines.evaluation import command as evaluation
+    from rollsieve.pipelines.report.page import write_report
     from rollsieve.pipelines.terminal import printable
     from rollsieve.runners.errors import OptionError
     from rollsieve.transforms.files.access import FileError
     from rollsieve.transforms.live.messages import BrokerError
 
     logging.disable(logging.NOTSET)
-    # The rejects file says all that this warning would.
-    logging.getLogger("rollsieve.transforms.live.reading").setLevel(logging.ERROR)
+    for name in _NEEDLESS_WARNINGS:
+        logging.getLogger(name).setLevel(logging.ERROR)
 
     def report(line: object) -> None:
         print(f"rollsieve: {printable(line)}", file=sys.stderr, flush=True)
@@ -51,6 +58,10 @@ def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:
             demo.run(flags, beam_flags, scratch)
         elif flags.command == "replay":
             replay.run(flags, scratch, report)
+        elif flags.command == "evaluate":
+            evaluation.run(flags, scratch, report)
+        else:
+            report(f"{write_report(flags.summaries, flags.output, scratch):,} summaries are in {flags.output}")
     except (FileError, OptionError, BrokerError) as error:
         report(error)
         return 1

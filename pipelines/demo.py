@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import functools
 import json
 import random
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 
 from rollsieve.pipelines import file_run
 from rollsieve.pipelines.flags import parse_flags
+from rollsieve.pipelines.report.page import write_report
 
 DISTRICTS = {"Harbour": 420, "Old Town": 300, "Campus": 240, "Market": 150, "Hillside": 90, "Fairground": 360}  # users
 KINDS = ("Cafe", "Bakery", "Library", "Park", "Cinema")
@@ -29,8 +31,15 @@ def synthetic_checkins(days: range) -> Iterator[tuple[str, str, float, float, st
             home = district if chance.random() < 0.97 else chance.choice(list(DISTRICTS))
             kind = chance.choice(KINDS)
             time = midnight + timedelta(seconds=chance.randrange(86_400))
-            lat, lon = 45 + 0.02 * list(DISTRICTS).index(district), 7 + 0.004 * KINDS.index(kind)
+            lat, lon = _position(district, kind)
             yield f"{home}-{chance.randrange(DISTRICTS[home])}", time.isoformat(), lat, lon, f"{district} {kind}"
+
+
+@functools.cache
+def _position(district: str, kind: str) -> tuple[float, float]:
+    row, column = divmod(list(DISTRICTS).index(district), 3)
+    chance = random.Random(district + kind)
+    return round(45 + 0.03 * row + chance.uniform(0, 0.012), 5), round(7 + 0.04 * column + chance.uniform(0, 0.02), 5)
 
 
 def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str) -> None:
@@ -48,6 +57,9 @@ def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str) -> N
     print(f"{'window':<17}{'check-ins':>9}{'users':>7}{'at most':>9}  places, and the users that each adds")
     for line in output.read_text().splitlines():
         print(_row(json.loads(line)))
+    if flags.report:
+        write_report(str(output), flags.report, scratch, title="Check-ins in a synthetic town")
+        print(f"\nOpen {flags.report} in a browser to see them on a map.")
     print("\nNext, your own file: rollsieve checkins --input FILE --window 7d --slide 1d --output summaries.jsonl")
 
 

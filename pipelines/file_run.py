@@ -43,8 +43,7 @@ class ReadFileFn(beam.DoFn):
         tally: dict[str, Any] = {"rows": 0, "events": 0, "rejected": 0}
         try:
             for rows in read_rows(source):
-                row_numbers = list(range(rows.first, rows.first + len(rows)))
-                keys, batch = self._packing(rows, self._reader, self._reader.times_of(rows, number), row_numbers)
+                keys, batch = self._packing.of_file(rows, self._reader, number)
                 if packer.add_batch(keys, batch):
                     yield from self._packets(packer)
                 yield from (TaggedOutput(REJECTS, _ranked(reject)) for reject in rejects_of(rows))

@@ -6,6 +6,7 @@ import importlib.metadata
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import partial
 from typing import Any, NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -28,6 +29,8 @@ _EXAMPLES = """\
   rollsieve sets --input 'baskets/*.txt' --window 10000 --slide 1000 --output baskets.avro
   rollsieve sets --input kafka://localhost:9092/posts --window 1h --slide 1m --output kafka://localhost:9092/top
   rollsieve replay sets --input posts.csv --output kafka://localhost:9092/posts --speed 60
+  rollsieve evaluate sets --input baskets.txt --window 10000 --slide 1000 --output results
+  rollsieve report places.jsonl -o report.html
 """
 _BEAM = "Beam's own options, such as --runner, work too. Name a column of a file with no header by number, from 1.\n"
 
@@ -46,6 +49,8 @@ def parse_flags(argv: Sequence[str] | None) -> tuple[argparse.Namespace, list[st
     flags, others = parser.parse_known_args(argv)
     if others and flags.command not in (*PIPELINES, "demo"):
         parser.error(f"{flags.command} does not know {others[0].partition('=')[0]}")
+    if flags.command == "evaluate":
+        flags.algorithm = "smooth" if flags.subwindow is None else "bidirectional"  # so that a subwindow is taken
     if hasattr(flags, "window"):
         size, slide = PIPELINES[flags.pipeline][1:] if flags.window is None else (flags.window, None)
         try:
@@ -60,12 +65,14 @@ def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rollsieve", description=description, epilog=_examples(""))
     parser.add_argument("--version", action="version", version=f"rollsieve {importlib.metadata.version('rollsieve')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    _add(commands, "demo", "run the check-in pipeline on synthetic data, and print the summaries")
+    demo = _add(commands, "demo", "run the check-in pipeline on synthetic data, and print the summaries")
+    demo.add_argument("--report", metavar="FILE", help="also write them as a page")
     for name, (purpose, _, _) in PIPELINES.items():
         command = _add(commands, name, purpose, _BEAM)
         _add_input(command, name)
         _add_objective(command, name)
         _add_summary(command, name)
+        _add_operation(command)
         _add_output(command)
         _add_topics(command)
 
@@ -77,6 +84,17 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_argument("--rate", type=_positive, help="messages a second (default: no limit)")
         _add_kafka_config(command)
         command.set_defaults(objective="", history=None)
+
+    evaluate = _add(commands, "evaluate", "compare the algorithms with greedy on a file, as the paper does")
+    for name, command in _per_pipeline(evaluate).items():
+        _add_input(command, name)
+        _add_objective(command, name)
+        _add_summary(command, name)
+        _add_experiments(command)
+
+    report = _add(commands, "report", "turn summaries into a page that works offline")
+    report.add_argument("summaries", help="JSON Lines or Avro: a path, a quoted glob, or -")
+    report.add_argument("-o", "--output", default="report.html", metavar="FILE", help="default: report.html")
     return parser
 
 
@@ -152,14 +170,28 @@ def _add_summary(command: argparse.ArgumentParser, pipeline: str) -> None:
     add("--window", help=f"a time, a bare number of events, or all (default: {window}, sliding by {slide})")
     add("--slide", help="how often to report (default: the window's length)")
     add("--k", type=int, default=10, help="items per summary (default: 10)")
-    add("--algorithm", choices=ALGORITHMS, default="smooth")
     add("--epsilon", type=float, default=0.1, help="slack in the guarantee (default: 0.1)")
-    add("--no-refine", dest="refine", action="store_false", help="give the paper's own answer")
     add("--subwindow", type=_length, help="for bidirectional: what it buffers (default: an eighth of the window)")
     add("--steady", type=float, metavar="SHARE", help="keep live items unless replacing them gains more, such as 0.02")
+
+
+def _add_operation(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("operation").add_argument
+    add("--algorithm", choices=ALGORITHMS, default="smooth")
+    add("--no-refine", dest="refine", action="store_false", help="give the paper's own answer")
     add("--lateness", default="0s", help="how long to wait for stragglers; a file has none")
     add("--idle-timeout", metavar="TIME", help="for count windows: free a key that has been silent this long")
     add("--shards", type=int, default=1, help="for time windows: spread each key over this many workers")
+
+
+def _add_experiments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("experiments").add_argument
+    add("--ks", type=partial(_several, int), default=[10, 25, 50, 100], help="default: 10,25,50,100")
+    add("--epsilons", type=partial(_several, float), default=[0.1, 0.25], help="default: 0.1,0.25")
+    add("--samples", type=_count, default=50, help="about how many windows to run greedy on (default: 50)")
+    add("--output", metavar="FOLDER", help="for the JSON and the plots; the table is printed")
+    unused = dict.fromkeys(("idle_timeout", "names", "avro_schema", "kafka_config"))
+    command.set_defaults(refine=True, lateness="0s", shards=1, **unused)
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:
@@ -175,7 +207,7 @@ def _add_topics(command: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--start", type=_start, help="earliest, latest, a time, or how long ago (default: one window ago)")
     add("--patience", default="5s", help="how long an empty partition may hold summaries back (default: 5s)")
-    add("--readers", type=int, help="workers that share the Kafka partitions (default: --parallelism)")
+    add("--readers", type=_count, help="workers that share the Kafka partitions (default: --parallelism)")
     _add_kafka_config(group)
     add("--input-format", choices=("json", "avro"), help="default: Avro given a schema or registry, and else JSON")
     add("--avro-schema", metavar="FILE", help="of the incoming messages")
@@ -217,6 +249,19 @@ def _positive(text: str) -> float:
     if not re.fullmatch(r"[\d.]+(e-?\d+)?", text) or not float(text) > 0:
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
     return float(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive whole number")
+    return int(text)
+
+
+def _several(kind: type, text: str) -> list[Any]:
+    try:
+        return [kind(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text} is not a list of numbers with commas") from None
 
 
 def _length(text: str) -> int | str:

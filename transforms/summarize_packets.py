@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 from apache_beam.pvalue import PCollection
 from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.transforms.util import ReshufflePerKey
 
 import rollsieve.operators.coders  # noqa: F401 (registers the coder for Summary)
 from rollsieve.operators.dofns import LATE, REJECTED, SummarizeFn
@@ -48,6 +50,9 @@ class SummarizePackets(beam.PTransform[Any, Any]):
 
 def _stage(packets: PCollection[Any], label: str, schedule: Schedule, output_type: Any) -> tuple[Any, Any, Any]:
     packets.element_type = PACKETS
+    if packets.is_bounded and isinstance(packets.pipeline.runner, FnApiRunner | SwitchingDirectRunner):
+        # FnApiRunner fuses stateful steps. It then mixes up their timers, and fires them before all input is in.
+        packets = packets | f"Before{label}" >> ReshufflePerKey()
     summarize = beam.ParDo(SummarizeFn(schedule)).with_output_types(output_type)
     results = packets | label >> summarize.with_outputs(LATE, REJECTED, main="main")
     results[LATE].element_type = results[REJECTED].element_type = SkippedEvent

@@ -35,7 +35,7 @@ class _WithKernel(Compiled):
         if self._bandwidth is None:
             return _unit(left) @ _unit(right).T
         distances = np.array([((right - vector) ** 2).sum(axis=1) for vector in left])
-        return np.exp(-distances / self._bandwidth**2)
+        return np.asarray(np.exp(-distances / self._bandwidth**2))
 
 
 def _unit(vectors: Matrix) -> Matrix:

@@ -179,6 +179,9 @@ class Packing:
     item_format: ItemFormat
     start: int = UNTIMED
 
+    def of_file(self, rows: Rows, reader: Reader, file_number: int) -> tuple[list[bytes], Batch]:
+        return self(rows, reader, reader.times_of(rows, file_number), list(range(rows.first, rows.first + len(rows))))
+
     def __call__(
         self, rows: Rows, reader: Reader, times: NDArray[np.int64], ids: list[Any]
     ) -> tuple[list[bytes], Batch]:

@@ -51,7 +51,8 @@ def _as_header(
 ) -> Source | None:
     """A header has a known name, no number, and as many cells as most lines below it."""
     below = list(filter(_filled, below))
-    for delimiter in [*delimiters_in(line), None]:
+    delimiters: list[str | None] = [*delimiters_in(line)]
+    for delimiter in delimiters or [None]:
         cells = cells_of(line, delimiter)
         matches = sum(simplified(cell) in known for cell in cells)
         if not matches or (lists and delimiter is None and len(cells) > 1):

@@ -4,27 +4,20 @@ import functools
 
 import pytest
 
-from rollsieve import CountWindow, Coverage, LogDet, SlidingSummary, TimeWindow
+from rollsieve import CountWindow, LogDet, SlidingSummary, TimeWindow
 from support import reference, streams
+from support.objectives import CASES
 
 EPSILON = 0.1
 LENGTH = 36
 ALGORITHMS = {
     "paper": ({"refine": False}, 1 / 3 - EPSILON),
     "refined": ({}, 1 / 3 - EPSILON),
+    "steady": ({"steady": 0.9}, 1 / 3 - EPSILON),
+    "bidirectional": ({"algorithm": "bidirectional", "refine": False}, 1 / 2 - EPSILON),
+    "bidirectional-steady": ({"algorithm": "bidirectional", "steady": 0.9}, 1 / 2 - EPSILON),
     "greedy": ({"algorithm": "greedy"}, 0.632),
-}
-CASES = {
-    **{f"coverage-{s}": (Coverage(), reference.covered, streams.token_sets, s) for s in [*streams.SIZES, "repeats"]},
-    **{
-        f"logdet-{s}": (LogDet(), reference.log_det, streams.vectors, s)
-        for s in ("random", "drifting", "repeats", "far-apart")
-    },
-    **{
-        f"own-{s}": (streams.HeaviestByGain(), reference.heaviest_per_group, streams.weighted, s)
-        for s in streams.WEIGHTS
-    },
-    "own-by-value": (streams.HeaviestByValue(), reference.heaviest_per_group, streams.weighted, "orders-apart"),
+    "random": ({"algorithm": "random"}, 0),
 }
 SHAPES = [(1, 6, 1), (3, 8, 1), (2, 9, 3), (3, 7, 3), (9, 5, 2), (2, 1, 1)]  # k, size, slide
 
@@ -57,6 +50,14 @@ def check(summary, case, seed, positions, k, algorithm):
     assert summary.upper_bound >= best
 
 
+def check_changes(summaries):
+    before = set()
+    for summary in summaries:
+        now = {item.id for item in summary.items}
+        assert (set(summary.entered), set(summary.left)) == (now - before, before - now)
+        before = now
+
+
 @every_case
 @every_algorithm
 def test_count_windows_keep_the_guarantee(case, algorithm):
@@ -65,7 +66,9 @@ def test_count_windows_keep_the_guarantee(case, algorithm):
         summaries = sketch.extend(stream(case, seed)[:-1])
         ends = range(slide, LENGTH, slide)
         assert [(s.window_start, s.window_end) for s in summaries] == [(max(end - size, 0), end) for end in ends]
-        for summary in summaries + sketch.finish():
+        summaries += sketch.finish()
+        check_changes(summaries)
+        for summary in summaries:
             check(summary, case, seed, range(summary.window_start, summary.window_end), k, algorithm)
 
 
@@ -77,6 +80,7 @@ def test_time_windows_keep_the_guarantee(case, algorithm):
         window = TimeWindow(f"{size}s", f"{slide}s")
         sketch = SlidingSummary(CASES[case][0], k, window, **ALGORITHMS[algorithm][0])
         summaries = sketch.extend(stream(case, seed), times) + sketch.finish()
+        check_changes(summaries)
         for summary, (start, end, positions) in zip(summaries, reference.time_windows(times, size, slide), strict=True):
             assert (summary.window_start.timestamp(), summary.window_end.timestamp()) == (start, end)
             check(summary, case, seed, positions, k, algorithm)
@@ -94,6 +98,14 @@ def test_a_save_and_restore_after_every_item_changes_nothing(case, algorithm, wi
         restored = SlidingSummary.from_bytes(restored.to_bytes(), objective)
     assert summaries == unbroken.extend(items, times)
     assert restored.to_bytes() == unbroken.to_bytes()
+
+
+@every_case
+@pytest.mark.parametrize("subwindow", [2, 6, 12])
+def test_the_bidirectional_guarantee_holds_for_any_subwindow(case, subwindow):
+    settings = ALGORITHMS["bidirectional"][0] | {"subwindow": subwindow}
+    for summary in SlidingSummary(CASES[case][0], 2, CountWindow(13, 2), **settings).extend(stream(case, 0)):
+        check(summary, case, 0, range(summary.window_start, summary.window_end), 2, "bidirectional")
 
 
 @every_algorithm

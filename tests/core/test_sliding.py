@@ -1,4 +1,5 @@
 import copy
+import itertools
 import pickle
 import random
 import subprocess
@@ -141,6 +142,9 @@ def test_bad_input_names_its_place_and_changes_nothing(objective, call, message)
         (lambda: coverage(epsilon=0), "epsilon must be"),
         (lambda: coverage(epsilon=float("nan")), "epsilon must be"),
         (lambda: coverage(algorithm="fast"), "algorithm must be one of"),
+        (lambda: coverage(subwindow=2), "for the bidirectional"),
+        (lambda: coverage(algorithm="bidirectional", subwindow=3), "whole number of slides"),
+        (lambda: coverage(steady=2), "steady must be"),
         (lambda: LogDet(bandwidth=0), "bandwidth must be"),
         (lambda: CountWindow(5, 6), "longer than the window"),
         (lambda: CountWindow("1h"), "whole number"),
@@ -165,6 +169,45 @@ def test_an_objective_that_raises_half_way_cannot_give_wrong_answers_later():
         sketch.extend([1, 2, 3])
     with pytest.raises(RuntimeError, match="failed half way"):
         sketch.extend([4])
+
+
+@pytest.mark.parametrize("algorithm", ["smooth", "greedy", "random"])
+@pytest.mark.parametrize(("size", "slide"), [(30, 1), (31, 4)])
+def test_only_last_gives_the_last_summary_of_each_call(algorithm, size, slide):
+    items = streams.token_sets("random", 300)
+    every, last = (coverage(CountWindow(size, slide), algorithm=algorithm, refine=False) for _ in range(2))
+    for start, stop in itertools.pairwise([0, 2, 3, 50, 52, 53, 200, 300]):
+        assert choices(last.extend(items[start:stop], only_last=True)) == choices(every.extend(items[start:stop])[-1:])
+
+
+def test_the_bound_of_overlapping_items_is_tightened_by_a_witness_and_stays_a_bound():
+    chance = random.Random(2)
+    items = [chance.sample(range(100), 65) for _ in range(80)]
+    plain, refined = (SlidingSummary(Coverage(), 4, CountWindow(12, 2), refine=r).extend(items) for r in (False, True))
+    assert sum(s.upper_bound for s in refined[12:]) < 0.95 * sum(s.upper_bound for s in plain[12:])
+    for summary in refined:
+        window = items[summary.window_start : summary.window_end]
+        assert summary.upper_bound >= reference.optimum(reference.covered, window, 4)
+
+
+def test_a_steady_summary_changes_less_and_stays_within_its_share():
+    items = streams.vectors("random", 3000)
+    free, steady = (SlidingSummary(LogDet(), 8, CountWindow(1000, 20), steady=s).extend(items) for s in (None, 0.03))
+    assert sum(len(s.entered) for s in steady) < sum(len(s.entered) for s in free) / 2
+    assert all(kept.value >= 0.96 * best.value for kept, best in zip(steady, free, strict=True))
+
+
+def test_a_steady_item_that_comes_again_does_not_leave():
+    summaries = coverage(CountWindow(4, 1), steady=0.1).extend([["x"]] * 12, ids="abc" * 4)
+    assert [summary.entered for summary in summaries] == [("a",)] + [()] * 11
+
+
+def test_the_random_baseline_is_uniform_over_the_window_and_holds_little():
+    sketch = SlidingSummary(Coverage(), 5, CountWindow(100, 10), algorithm="random")
+    ages = [s.window_end - item.id for s in sketch.extend([[i] for i in range(200_000)])[9::10] for item in s.items]
+    counts, _ = np.histogram(ages, bins=5, range=(1, 101))
+    assert (counts.sum(), counts.min() > 1850, counts.max() < 2150) == (10_000, True, True)
+    assert sketch.items_held < 70
 
 
 def test_a_pickled_summary_carries_on():

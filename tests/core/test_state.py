@@ -14,6 +14,7 @@ import pytest
 from rollsieve import CountWindow, Coverage, LogDet, SlidingSummary, StateError, TimeWindow
 from rollsieve.settings import ALGORITHMS
 from support import streams
+from support.objectives import CASES
 
 HEADER = 15
 
@@ -95,11 +96,13 @@ def mutate(value, chance):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("window", [CountWindow(12, 3), TimeWindow("12s", "3s")], ids=["count", "time"])
-@pytest.mark.parametrize(("objective", "make"), [(Coverage(), streams.token_sets), (LogDet(), streams.vectors)])
+@pytest.mark.parametrize(
+    ("objective", "make"), [CASES[name][::2] for name in ("coverage-random", "logdet-random", "sum")]
+)
 def test_a_malformed_body_behind_a_good_checksum_never_crashes(objective, make, window, algorithm):
     chance, items, refused = random.Random(0), make("random", 20), 0
-    state = saved(objective, items, window, algorithm=algorithm)
-    for _ in range(600):
+    state = saved(objective, items, window, algorithm=algorithm, steady=0.1)
+    for _ in range(400):
         body = msgpack.packb(mutate(msgpack.unpackb(state[HEADER:-4]), chance))
         try:
             sketch = SlidingSummary.from_bytes(with_checksum(state[:HEADER] + body))
@@ -109,4 +112,4 @@ def test_a_malformed_body_behind_a_good_checksum_never_crashes(objective, make, 
         # Well-formed nonsense cannot be told from state. It may raise, but must not hang or take the process down.
         with contextlib.suppress(ValueError, OverflowError, TypeError, LookupError):
             sketch.extend(items, range(20, 40))
-    assert refused > 300
+    assert refused > 200

@@ -1,7 +1,9 @@
 """Flink, embedded and as a cluster."""
 
 import json
+import os
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -50,9 +52,10 @@ def test_shards_and_a_reader_with_nothing_to_read_give_the_file_runs_summaries(k
         checkins.check(job, lambda: lines_of(tmp_path / "out.jsonl"), 2)
 
 
-def test_a_killed_worker_loses_nothing(kafka, flink, checkins, tmp_path):
+def test_a_killed_worker_loses_nothing(kafka, flink, checkins, tmp_path, monkeypatch):
     source, sink, letters, port = Topic(kafka, 3), Topic(kafka), Topic(kafka), free_port()
     pool = [sys.executable, "-m", "apache_beam.runners.worker.worker_pool_main", f"--service_port={port}"]
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")  # the pool starts `python`
     flags = on_flink(
         f"--flink_master={flink.address}",
         "--environment_type=EXTERNAL",
@@ -111,7 +114,7 @@ def test_checkpoints_shrink_again_when_keys_have_come_and_gone(kafka, flink, tmp
         name, sizes = job.wait_for(flink.running_job, "the job"), []
         for lap in range(2):
             send(100 * lap, [f"{lap}-{key}" for key in range(500)])
-            send(100 * lap + 10, ["clock"] * 9)
+            send(100 * lap + 11, ["clock"] * 9)
             job.wait_for(lambda: sum(s["key"] != "clock" for s in sink.summaries()) == 1000 * lap + 500, "summaries")  # noqa: B023
             sizes.append(size())
             send(100 * lap + 50, ["clock"] * 9)

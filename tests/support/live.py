@@ -76,6 +76,7 @@ class Checkins:
                 csv.writer(file).writerows([("user", "time", "lat", "lon", "place", "city"), *rows])
         self.flags = ["checkins", f"--history={folder / 'history.csv'}", *flags]
         self.of_file = list(map(json.loads, rollsieve(*self.flags, f"--input={folder}/part-*.csv").splitlines()))
+        assert len(self.of_file) > 100
         # The watermark ends at the last time that three events have reached.
         self._reached = [files[part][-3][1] for part in self.parts]
 

@@ -47,3 +47,40 @@ def smooth_histogram(value, stream, k, size, epsilon, slide=1):
         if (t + 1) % slide == 0:
             live = [instance for index, instance in zip(indices, instances, strict=True) if index >= window_start]
             yield dict(live[0].solution()) if live else {}
+
+
+def bidirectional(value, stream, k, size, epsilon, subwindow):
+    """Algorithm 3, for items that all have some value. Yields the solution, as a set of positions, after each item."""
+
+    def offer(chosen, position, threshold):
+        items = [stream[i] for i in chosen]
+        if len(chosen) < k and value([*items, stream[position]]) - value(items) >= threshold:
+            chosen.append(position)
+            return True
+        return False
+
+    def thresholds(first):
+        threshold = value([first]) / (2 * k)
+        while threshold <= max(value([item]) for item in stream):
+            yield threshold
+            threshold *= 1 + epsilon
+
+    # By sub-window, threshold and first position. The sets of sub-window -1 answer until the first item expires.
+    sets = {-1: {threshold: {0: []} for threshold in thresholds(stream[0])}}
+    for t in range(len(stream)):
+        start = max(t - size + 1, 0)
+        active = start // subwindow if start else -1
+        for by_threshold in (by_threshold for i, by_threshold in sets.items() if i >= active):
+            for threshold, by_start in by_threshold.items():
+                for chosen in by_start.values():
+                    offer(chosen, t, threshold)
+        if (t + 1) % subwindow == 0:
+            sets[t // subwindow] = {}
+            for threshold in thresholds(stream[t]):
+                backward, by_start = [], {t: []}
+                for earlier in range(t, t - subwindow, -1):
+                    if offer(backward, earlier, threshold):
+                        by_start[earlier] = list(backward)
+                sets[t // subwindow][threshold] = by_start
+        live = [by_start[min(first for first in by_start if first >= start)] for by_start in sets[active].values()]
+        yield set(max(live, key=lambda chosen: value([stream[i] for i in chosen])))

@@ -35,3 +35,22 @@ def time_windows(times, size, slide):
     starts = {start for time in times for start in range(time - time % slide, time - size, -slide)}
     starts |= {start + slide for start in starts}
     return [(s, s + size, [i for i, time in enumerate(times) if s <= time < s + size]) for s in sorted(starts)]
+
+
+def cosine(x, y):
+    lengths = np.linalg.norm(x) * np.linalg.norm(y)
+    return float(np.dot(x, y) / lengths) if lengths else 0.0
+
+
+def cosine_log_det(items):
+    kernel = [[cosine(x, y) for y in items] for x in items]
+    return 0.5 * float(np.log(np.linalg.det(np.eye(len(items)) + kernel))) if len(items) else 0.0
+
+
+def facility_location(items, points, similarity):
+    return float(sum(max([0, *(similarity(item, point) for item in items)]) for point in points))
+
+
+def expected_coverage(items, weight):
+    tokens = {token for item in items for token in item}
+    return float(sum(weight(token) * (1 - np.prod([1 - item.get(token, 0) for item in items])) for token in tokens))

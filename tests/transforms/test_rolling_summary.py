@@ -90,6 +90,16 @@ def test_retried_bundles_change_nothing(tmp_path):
     assert all(in_order(summaries) == expected(events) for summaries in gathered)
 
 
+def test_several_transforms_in_one_pipeline_keep_to_their_own_timers():
+    events, longer = streams.events(200), TimeWindow("60s", "20s")
+    with batch_pipeline() as p:
+        stream = p | beam.Create(events) | beam.Map(stamped)
+        short, long = collect(stream | "Short" >> per_key()), collect(stream | "Long" >> per_key(longer))
+        sharded = collect(stream | "Sharded" >> per_key(shards=3))
+    assert (in_order(short), in_order(long)) == (expected(events), expected(events, longer))
+    assert [(s.id, s.events) for s in in_order(sharded)] == [(s.id, s.events) for s in expected(events)]
+
+
 def test_a_stream_gives_what_a_bounded_run_gives():
     events, stream = streams.events(150, seconds=200), test_stream.TestStream()
     for start in range(0, 150, 10):

@@ -1,0 +1,1 @@
+"""`rollsieve evaluate`: the experiments of Epasto et al., on any input of the three pipelines."""

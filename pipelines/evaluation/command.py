@@ -1,0 +1,104 @@
+"""Reads the stream, runs the experiments, and writes the table, the JSON and the plots."""
+
+import argparse
+import importlib.util
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rollsieve.encoding import plain
+from rollsieve.encoding.columns import Batch
+from rollsieve.pipelines import endpoints, terminal
+from rollsieve.pipelines.evaluation.experiments import Experiment
+from rollsieve.pipelines.job import Job, Report
+from rollsieve.runners.errors import OptionError
+from rollsieve.transforms.files.access import FileError
+from rollsieve.transforms.files.reading import read_rows
+
+_SERIES = ("window_ends", "values", "greedy_values")
+_COLUMNS = {
+    "algorithm": ("algorithm", "<25"),
+    "k": ("k", ">4"),
+    "epsilon": ("ε", ">6"),
+    "share_of_greedy": ("of greedy", ">11.3f"),
+    "worst_share_of_greedy": ("worst", ">7.3f"),
+    "value_over_bound": ("of bound", ">10.3f"),
+    "evaluations_per_item": ("evals/item", ">12,.1f"),
+    "times_fewer_than_lazy_greedy": ("lazy greedy/ours", ">18,.1f"),
+    "times_fewer_than_plain_greedy": ("plain/ours", ">12,.0f"),
+    "share_of_window_held": ("held", ">9.3%"),
+}
+
+
+def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
+    if endpoints.is_topic(flags.input):
+        raise OptionError("evaluate reruns greedy on whole windows, so it needs a file")
+    job = Job.plan(flags, scratch)
+    folder = flags.output and Path(flags.output)
+    if folder:
+        job.refuse_to_overwrite([str(folder / "evaluation.json")])
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
+    for note in job.notes():
+        report(note)
+    events, settings = _busiest_key(job, report), job.schedule.settings
+    experiment = Experiment(events, settings, flags.samples, step=lambda: terminal.advance(1))
+
+    names = experiment.contenders()
+    over_time = [(name, settings.k, settings.epsilon) for name in names]
+    # Epsilon means nothing to the random baseline.
+    grid = [
+        (n, k, e) for n in names for k in flags.ks for e in (flags.epsilons[:1] if n == "random" else flags.epsilons)
+    ]
+    runs = dict.fromkeys(over_time + grid)
+    try:
+        with terminal.progress("runs", len(runs)):
+            measured = {each: experiment.measure(*each) for each in runs}
+    except ValueError as error:
+        raise OptionError(str(error)) from error
+    results = {
+        "events": len(events),
+        "window": str(settings.window),
+        "timed": settings.timed,
+        "over_time": [measured[each] for each in over_time],
+        "grid": [{name: value for name, value in measured[each].items() if name not in _SERIES} for each in grid],
+    }
+    print(_table(results["grid"]))
+    if folder:
+        (folder / "evaluation.json").write_text(json.dumps(results, indent=1))
+        if importlib.util.find_spec("matplotlib") is None:
+            report("plots need rollsieve's report extra. In its folder, run: pip install '.[report]'")
+        else:
+            importlib.import_module("rollsieve.pipelines.evaluation.plots").draw(results, folder)
+        report(f"the results are in {folder}")
+
+
+def _busiest_key(job: Job, report: Report) -> Batch:
+    assert job.table is not None
+    assert job.reader is not None
+    keys: list[bytes] = []
+    batches, rejected = [], 0
+    for number, source in enumerate(job.table.sources):
+        for rows in read_rows(source):
+            more_keys, batch = job.packing.of_file(rows, job.reader, number)
+            keys += more_keys
+            batches.append(batch)
+            rejected += len(rows.problems)
+    if not keys:
+        raise FileError(f"{job.table.name} has no usable event")
+    [(busiest, count)] = Counter(keys).most_common(1)
+    which = "" if job.reader.key is None else f" of the busiest key, {plain.unpack(busiest)}"
+    report(f"{count:,} events{which}; {rejected:,} unusable rows left out")
+    return Batch.merge(batches, np.array([key != busiest for key in keys], np.int64).tobytes()).rows(0, count)
+
+
+def _table(rows: Any) -> str:
+    header = "".join(f"{title:{form.rstrip('f%').partition('.')[0].rstrip(',')}}" for title, form in _COLUMNS.values())
+    return "\n".join(
+        [header, *("".join(f"{row[name]:{form}}" for name, (_, form) in _COLUMNS.items()) for row in rows)]
+    )

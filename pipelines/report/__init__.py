@@ -1,0 +1,1 @@
+"""`rollsieve report`: summaries as one page that works offline."""

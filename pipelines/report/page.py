@@ -1,0 +1,61 @@
+"""Puts the summaries, the style and the script into one HTML file."""
+
+import base64
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from apache_beam.io.filesystem import CompressionTypes
+from apache_beam.io.filesystems import FileSystems
+
+from rollsieve.pipelines.report.model import Model
+from rollsieve.transforms.files.access import FileError, matching
+from rollsieve.transforms.files.reading import read_rows
+from rollsieve.transforms.files.source import sniff
+from rollsieve.transforms.files.staging import StagedFile, is_stream, spool
+
+
+def write_report(pattern: str, output: str, scratch: str, title: str | None = None) -> int:
+    """Returns how many summaries the page shows."""
+    paths = {spool(pattern, scratch): "standard input"} if is_stream(pattern) else {p: p for p in matching(pattern)}
+    if any(os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output) for path in paths):
+        raise FileError(f"{output} is an input of this run, and would be overwritten")
+    model = Model()
+    for place, summary in _records(paths):
+        try:
+            model.add(summary)
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise FileError(f"{place}: not a rollsieve summary ({type(error).__name__}: {error})") from error
+    if not len(model):
+        raise FileError(f"{pattern} holds no summaries")
+    with StagedFile(output, scratch) as staged:
+        with FileSystems.create(staged.path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            file.write(_page(model.to_data() | {"title": title or os.path.basename(pattern)}).encode())
+        staged.publish()
+    return len(model)
+
+
+def _records(paths: dict[str, str]) -> Iterator[tuple[str, Any]]:
+    for path, name in paths.items():
+        source, lines = sniff(path, name, None)
+        if any(lines):
+            raise FileError(f"{name} is not JSON Lines or Avro, so it holds no summaries")
+        for rows in () if lines else read_rows(source):
+            for row, (line, record) in enumerate(zip(rows.lines, rows.records, strict=True)):
+                if row in rows.problems:
+                    raise FileError(f"{name}, line {line}: {rows.problems[row]}")
+                yield f"{name}, line {line}", record
+
+
+def _page(data: dict[str, Any]) -> str:
+    html, style, script = (
+        files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    )
+    # Nothing in the data can end its script element, and the page's policy runs no script but this one.
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return Template(html).substitute(style=style, script=script, digest=digest, data=text)

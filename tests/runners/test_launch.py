@@ -1,0 +1,46 @@
+import pytest
+
+from rollsieve.runners.errors import OptionError
+from rollsieve.runners.launch import prepare
+
+
+@pytest.fixture(autouse=True)
+def java(tmp_path, monkeypatch):
+    """Only its presence is checked before a launch."""
+    (tmp_path / "java").touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+
+@pytest.mark.parametrize(("live", "engine"), [(False, "FnApiRunner"), (True, "BundleBasedDirectRunner")])
+def test_direct_runner_gets_an_engine_that_needs_no_download(live, engine, tmp_path):
+    assert type(prepare(["--runner=DirectRunner"], live, [], str(tmp_path)).pipeline.runner).__name__ == engine
+
+
+def test_flink_checkpoints_by_default_and_the_users_flags_win(tmp_path):
+    launch = prepare(["--runner=FlinkRunner", "--parallelism=3", "--max_bundle_time_mills=7"], True, [], str(tmp_path))
+
+    def add_flinks_own(parser):
+        for name in ("--checkpointing_interval", "--max_bundle_time_mills"):
+            parser.add_argument(name, type=int)
+
+    options = launch.pipeline.options.get_all_options(add_extra_args_fn=add_flinks_own)
+    assert (options["checkpointing_interval"], options["max_bundle_time_mills"]) == (10_000, 7)
+    assert (launch.parallelism, launch.in_process) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--runner=FlinkRunner", "--checkpoint_interval=hunter2"], r"knows --checkpoint_interval\. See"),
+        (["--savepoint_path=/saved"], "is for --runner FlinkRunner"),
+        (["--runner=FlinkRunner", "--flink_master=127.0.0.1:9"], "--environment_type"),
+        (["--runner=FlinkRunner", "--flink_master=127.0.0.1:9", "--environment_type=LOOPBACK"], "no Flink answers"),
+        (["--runner=FlinkRunner", "--flink_job_server_jar=job-server-2.50.0.jar"], "apache-beam==2.50.0"),
+        (["--runner=DataflowRunner", "--project=test-project"], "needs --region, --temp_location"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_the_launch(flags, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "job-server-2.50.0.jar").touch()
+    with pytest.raises(OptionError, match=message):
+        prepare(flags, True, [], str(tmp_path))

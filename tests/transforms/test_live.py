@@ -1,0 +1,89 @@
+"""Payloads, sinks and refusals: what needs no broker."""
+
+import io
+import json
+import random
+
+import apache_beam as beam
+import fastavro
+import pytest
+
+from rollsieve import CountWindow, Coverage, SlidingSummary, TimeWindow
+from rollsieve.transforms import Avro, Json, ReadKafka, RollingSummary
+from rollsieve.transforms.files.writing import summary_writer
+from rollsieve.transforms.live.growing_files import AppendedFile, FileSeries
+from rollsieve.transforms.live.messages import BrokerError, Outgoing
+from rollsieve.transforms.records import to_json
+from support.engines import batch_pipeline, streaming_pipeline
+from support.registry import schema_registry, single_object_header
+
+SCHEMA = {"type": "record", "name": "Post", "fields": [{"name": "tags", "type": {"type": "array", "items": "string"}}]}
+POST = {"tags": ["a", "b"]}
+SUMMARIES = SlidingSummary(Coverage(), 2, CountWindow(1)).extend([{"a", 7}, ["b"]])
+
+
+def bare(record=POST, schema=SCHEMA):
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, schema, record)
+    return body.getvalue()
+
+
+def test_avro_is_read_bare_and_as_a_single_object():
+    assert Avro(SCHEMA)._decode(bare()) == Avro(SCHEMA)._decode(single_object_header(SCHEMA) + bare()) == POST
+    with pytest.raises(ValueError, match="another Avro schema"):
+        Avro(SCHEMA)._decode(single_object_header({"type": "string"}) + bare())
+
+
+def test_a_registry_gives_schemas_and_its_outage_is_not_the_messages_fault():
+    with schema_registry({7: SCHEMA, 9: None}) as address:
+        avro = Avro(registry=f"http://reader:horse@{address}")
+        assert avro._decode(b"\0\0\0\0\7" + bare()) == POST
+        with pytest.raises(ValueError, match="no schema 8"):
+            avro._decode(b"\0\0\0\0\x08" + bare())
+        with pytest.raises(BrokerError, match="registry http://127") as outage:
+            avro._decode(b"\0\0\0\0\x09" + bare())
+        assert "horse" not in str(outage.value)
+
+        framed = avro._encode(SUMMARIES[0], "top")
+        assert framed[:5] == b"\0\0\0\0\x0a"
+        assert avro._decode(framed)["items"][0]["data"] == {"value": ["a", 7]}
+
+
+@pytest.mark.parametrize("format", [Json(), Avro(SCHEMA)])
+def test_any_bytes_give_a_payload_or_a_cause(format):
+    chance, refused = random.Random(0), 0
+    for _ in range(2000):
+        try:
+            format._decode(
+                chance.choice([b"", b"\xc3\x01", b"\0", b"[" * 5000]) + chance.randbytes(chance.randrange(12))
+            )
+        except ValueError:
+            refused += 1
+    assert refused > 1900
+
+
+@pytest.mark.parametrize("sink", [AppendedFile, FileSeries])
+@pytest.mark.parametrize("name", ["out.jsonl", "out.avro"])
+def test_files_take_a_stream_in_several_writes(sink, name, tmp_path):
+    for summary in SUMMARIES:
+        sink(str(tmp_path / name), summary_writer(name, False, None)).write([Outgoing(None, to_json(summary), {})])
+    read = fastavro.reader if name.endswith("avro") else lambda file: map(json.loads, file)
+    ids = [record["id"] for path in tmp_path.glob(f"out*{name[3:]}") for record in read(io.BytesIO(path.read_bytes()))]
+    assert sorted(ids) == sorted(summary.id for summary in SUMMARIES)
+    assert len(list(tmp_path.iterdir())) == (1 if sink is AppendedFile else 2)
+
+
+def test_an_engine_that_fires_timers_early_is_refused():
+    with pytest.raises(ValueError, match="Use DirectRunner"):
+        batch_pipeline() | ReadKafka("127.0.0.1:9", "posts", time="at")
+
+
+def test_live_shards_on_direct_runner_are_refused():
+    posts = streaming_pipeline() | ReadKafka("127.0.0.1:9", "posts", time="at")
+    with pytest.raises(ValueError, match="use FlinkRunner"):
+        posts | RollingSummary.Globally(Coverage(), 3, TimeWindow("1h"), shards=2)
+
+
+def test_a_kafka_source_shows_no_secret():
+    read = ReadKafka("127.0.0.1:9", "posts", time="at", config={"sasl.password": "horse"})
+    assert "horse" not in repr([vars(read), beam.transforms.display.DisplayData.create_from(read).items])
