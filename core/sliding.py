@@ -84,25 +84,27 @@ class SlidingSummary:
         Raises:
             ValueError, TypeError: An item, time or id is unusable. The call then changes nothing.
         """
-        features, data = self._sketch.settings.item_format.pack_all(items)
-        count = len(features)
+        item_format = self._sketch.settings.item_format
+        count, parts = item_format.pack_in_parts(items)
         millis = np.full(count, UNTIMED) if times is None else _millis(times)
-        packed_ids = Column.empty(count) if ids is None else Column.of(each(pack_id, ids, "ids"))
-        for name, length in (("times", len(millis)), ("ids", len(packed_ids))):
-            if length != count:
-                raise ValueError(f"there are {count} items but {length} {name}")
+        packed_ids = None if ids is None else each(pack_id, ids, "ids")
+        for name, given in (("times", millis), ("ids", packed_ids)):
+            if given is not None and len(given) != count:
+                raise ValueError(f"there are {count} items but {len(given)} {name}")
         if count == 0:
             return []
         with self._lock:
             if self._sketch.settings.timed:
                 self._check_order(millis)
-            if self._sketch.settings.item_format.uniform:
-                self._check_widths(features)
+            if item_format.uniform:
+                parts = list(parts)
+                self._check_widths(np.concatenate([item_format.widths(features) for features, _ in parts]))
             with self._intact():
-                answers = self._sketch.feed(Batch(millis.tobytes(), packed_ids, features, data), only_last)
-                if not only_last:
-                    return self._summaries(answers)
-                return self._summaries([made[-1]._replace(before=made[0].before)] if (made := list(answers)) else [])
+                batches = _batches(parts, millis, packed_ids)
+                answers = [answer for batch in batches for answer in self._sketch.feed(batch, only_last)]
+                if only_last and answers:
+                    answers = [answers[-1]._replace(before=answers[0].before)]
+                return self._summaries(answers)
 
     def advance(self, time: Any) -> list[Summary]:
         """Returns the summaries of the time windows that end by `time`, for when no item comes to close them."""
@@ -171,12 +173,22 @@ class SlidingSummary:
                 "Sort the items by time, or let RollingSummary do it."
             )
 
-    def _check_widths(self, features: Column) -> None:
-        widths = self._sketch.settings.item_format.widths(features)
+    def _check_widths(self, widths: NDArray[np.int64]) -> None:
         expected = self._sketch.width or widths[0]
         if (odd := np.flatnonzero(widths != expected)).size:
             cause = self._sketch.settings.item_format.wrong_width(int(widths[odd[0]]), int(expected))
             raise ValueError(f"items[{odd[0]}]: {cause}")
+
+
+def _batches(
+    parts: Iterable[tuple[Column, Column]], millis: NDArray[np.int64], ids: list[bytes] | None
+) -> Iterator[Batch]:
+    start = 0
+    for features, data in parts:
+        stop = start + len(features)
+        packed_ids = Column.empty(len(features)) if ids is None else Column.of(ids[start:stop])
+        yield Batch(millis[start:stop].tobytes(), packed_ids, features, data)
+        start = stop
 
 
 def _millis(times: Iterable[Any]) -> NDArray[np.int64]:

@@ -35,8 +35,7 @@ def timestamp_of(millis: int) -> Timestamp:
 def drained(packer: Packer, schedule: Schedule) -> Iterator[tuple[tuple[bytes, bytes], int]]:
     """The elements for `SummarizeFn`, each with its time."""
     Metrics.counter(NAMESPACE, "events").inc(len(packer))
-    for key, packet in packer.drain():
-        yield (key, packet.to_bytes(schedule.fingerprint)), packet.first_time
+    return (((key, packet.to_bytes(schedule.fingerprint)), packet.first_time) for key, packet in packer.drain())
 
 
 class PackFn(beam.DoFn):

@@ -1,6 +1,7 @@
 """The `rollsieve` command. Beam takes a second to import, so that waits until the flags are known to be good."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -45,6 +46,8 @@ def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:
     from rollsieve.transforms.live.messages import BrokerError
 
     logging.disable(logging.NOTSET)
+    # Reading makes a list or two per row and no cycles. At Python's default, the collector takes a third of the run.
+    gc.set_threshold(100_000)
     for name in _NEEDLESS_WARNINGS:
         logging.getLogger(name).setLevel(logging.ERROR)
 

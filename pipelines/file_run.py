@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import json
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -39,26 +40,39 @@ class ReadFileFn(beam.DoFn):
 
     def process(self, file: tuple[int, Source]) -> Iterator[Any]:
         number, source = file
-        packer = Packer(self._schedule)
         tally: dict[str, Any] = {"rows": 0, "events": 0, "rejected": 0}
+        # Sorting and compressing need no GIL, so one packer drains on another thread while the next fills.
+        with ThreadPoolExecutor(1) as thread:
+            draining: Future[list[Any]] = thread.submit(list)
+            for result in self._read(source, number, tally):
+                if isinstance(result, Packer):
+                    yield from draining.result()
+                    draining = thread.submit(self._stamped, drained(result, self._schedule))
+                else:
+                    yield TaggedOutput(REJECTS, _ranked(result))
+            yield from draining.result()
+        yield TaggedOutput(TALLIES, ((source.name, 0), json.dumps(tally).encode()))
+
+    def _read(self, source: Source, number: int, tally: dict[str, Any]) -> Iterator[Packer | Reject]:
+        packer = Packer(self._schedule)
         try:
             for rows in read_rows(source):
                 keys, batch = self._packing.of_file(rows, self._reader, number)
                 if packer.add_batch(keys, batch):
-                    yield from self._packets(packer)
-                yield from (TaggedOutput(REJECTS, _ranked(reject)) for reject in rejects_of(rows))
+                    yield packer
+                    packer = Packer(self._schedule)
+                yield from rejects_of(rows)
                 for name, count in (("rows", len(rows)), ("events", len(batch)), ("rejected", len(rows.problems))):
                     tally[name] += count
                 terminal.advance(len(rows))
+            yield packer
         except FileError as error:
             # Runners bury an exception in a traceback, or retry it. This reaches the launcher as it is.
             tally["error"] = str(error)
-        else:
-            yield from self._packets(packer)
-        yield TaggedOutput(TALLIES, ((source.name, 0), json.dumps(tally).encode()))
 
-    def _packets(self, packer: Packer) -> Iterator[Any]:
-        return (TimestampedValue(element, timestamp_of(time)) for element, time in drained(packer, self._schedule))
+    @staticmethod
+    def _stamped(packets: Iterator[tuple[Any, int]]) -> list[Any]:
+        return [TimestampedValue(element, timestamp_of(time)) for element, time in packets]
 
 
 def _ranked(reject: Reject) -> tuple[Rank, bytes]:

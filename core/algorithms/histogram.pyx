@@ -42,14 +42,14 @@ cdef class SmoothHistogram(Algorithm):
 
     cdef int offer(self, Item* item) except -1 nogil:
         cdef Py_ssize_t i
-        cdef bint taken = False
+        cdef bint improved = False
         if self.slide_is_new:
             open_instance(add_instance(self), item, self.newest, self.rule)
             self.slide_is_new = False
         self.newest = item.position
         for i in range(self.count):
-            taken |= sift(&self.instances[i], item, self.rule, self.oracle)
-        if taken:
+            improved |= sift(&self.instances[i], item, self.rule, self.oracle)
+        if improved:
             prune(self)
         return 0
 

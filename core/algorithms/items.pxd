@@ -12,9 +12,9 @@ cdef struct Items:
 
 cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL nogil
 cdef int study(Item* item, Oracle oracle) except -1 nogil
-cdef void release(Item* item) noexcept nogil
+cdef void destroy(Item* item) noexcept nogil
 
-cdef int append(Items* items, Item* item) except -1 nogil
+cdef int enlarge(Items* items) except -1 nogil
 cdef int extend(Items* items, const Items* more) except -1 nogil
 cdef void clear(Items* items) noexcept nogil
 cdef void drop_before(Items* items, int64_t position) noexcept nogil
@@ -26,3 +26,18 @@ cdef int extend_by_position(Items* items, const Items* stock, positions) except 
 
 cdef inline Items no_items() noexcept nogil:
     return Items(NULL, 0, 0)
+
+
+cdef inline void release(Item* item) noexcept nogil:
+    item.references -= 1
+    if not item.references:
+        destroy(item)
+
+
+cdef inline int append(Items* items, Item* item) except -1 nogil:
+    if items.size == items.capacity:
+        enlarge(items)
+    items.at[items.size] = item
+    items.size += 1
+    item.references += 1
+    return 0

@@ -38,20 +38,14 @@ cdef int study(Item* item, Oracle oracle) except -1 nogil:
     return 0
 
 
-cdef void release(Item* item) noexcept nogil:
-    item.references -= 1
-    if not item.references:
-        forget(&item.memo)
-        free(item)
+cdef void destroy(Item* item) noexcept nogil:
+    forget(&item.memo)
+    free(item)
 
 
-cdef int append(Items* items, Item* item) except -1 nogil:
-    if items.size == items.capacity:
-        items.at = <Item**>resize(items.at, (2 * items.capacity + 12) * sizeof(Item*))
-        items.capacity = 2 * items.capacity + 12
-    items.at[items.size] = item
-    items.size += 1
-    item.references += 1
+cdef int enlarge(Items* items) except -1 nogil:
+    items.at = <Item**>resize(items.at, (2 * items.capacity + 12) * sizeof(Item*))
+    items.capacity = 2 * items.capacity + 12
     return 0
 
 

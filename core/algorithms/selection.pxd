@@ -1,4 +1,4 @@
-from rollsieve.algorithms.items cimport Items, no_items
+from rollsieve.algorithms.items cimport Items, append, no_items, study
 from rollsieve.encoding.columns cimport compare
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle
 
@@ -10,8 +10,7 @@ cdef struct Selection:
     Py_ssize_t absorbed  # how many of the members the memo knows
 
 
-cdef double gain_of(Selection* selection, Item* item, Oracle oracle, double floor) except -1 nogil
-cdef int admit(Selection* selection, Item* item, double gain) except -1 nogil
+cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil
 cdef int assign(Selection* selection, const Selection* source) except -1 nogil
 cdef void empty(Selection* selection) noexcept nogil
 
@@ -39,3 +38,24 @@ cdef inline bint repeats(const Selection* selection, const Item* item) noexcept 
         if is_repeat(selection.members.at[i], item):
             return True
     return False
+
+
+cdef inline double gain_of(Selection* selection, Item* item, Oracle oracle, double floor) except -1 nogil:
+    """What the item would add; possibly 0 instead of a gain below `floor`."""
+    if not selection.members.size:
+        return item.single
+    if selection.memo.era != oracle.era or selection.absorbed < selection.members.size:
+        catch_up(selection, oracle)
+    if item.memo.era != oracle.era:
+        study(item, oracle)
+    oracle.evaluations += 1
+    cdef double gain = oracle.gain(&selection.memo, item, floor)
+    if gain < floor or repeats(selection, item):
+        return 0
+    return min(gain, item.single)
+
+
+cdef inline int admit(Selection* selection, Item* item, double gain) except -1 nogil:
+    append(&selection.members, item)
+    selection.value += gain
+    return 0

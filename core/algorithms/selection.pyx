@@ -5,24 +5,10 @@ old era needs no special care, and a set that nobody asks about again costs noth
 """
 
 from libc.math cimport isfinite
+from libc.stdint cimport INT64_MAX
 
-from rollsieve.algorithms.items cimport append, clear, extend, extend_by_position, positions_of, study
+from rollsieve.algorithms.items cimport clear, drop_before, extend, extend_by_position, positions_of, study
 from rollsieve.objectives.oracle cimport forget
-
-
-cdef double gain_of(Selection* selection, Item* item, Oracle oracle, double floor) except -1 nogil:
-    """What the item would add; possibly 0 instead of a gain below `floor`."""
-    if not selection.members.size:
-        return item.single
-    if selection.memo.era != oracle.era or selection.absorbed < selection.members.size:
-        catch_up(selection, oracle)
-    if item.memo.era != oracle.era:
-        study(item, oracle)
-    oracle.evaluations += 1
-    cdef double gain = oracle.gain(&selection.memo, item, floor)
-    if gain < floor or repeats(selection, item):
-        return 0
-    return min(gain, item.single)
 
 
 cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil:
@@ -40,14 +26,9 @@ cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil:
     return 0
 
 
-cdef int admit(Selection* selection, Item* item, double gain) except -1 nogil:
-    append(&selection.members, item)
-    selection.value += gain
-    return 0
-
-
 cdef int assign(Selection* selection, const Selection* source) except -1 nogil:
-    empty(selection)
+    forget(&selection.memo)
+    drop_before(&selection.members, INT64_MAX)  # which keeps the list's room
     extend(&selection.members, &source.members)
     selection.value = source.value
     return 0

@@ -16,7 +16,7 @@ cdef struct Instance:
     int64_t start  # the position of its first item
     int64_t previous  # the position of the item before that, or -1
     Sieve* sieves  # those that are not full, by rising threshold
-    Py_ssize_t count
+    Py_ssize_t count, capacity
     Selection best
     double best_threshold
 

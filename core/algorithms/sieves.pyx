@@ -35,9 +35,9 @@ cdef void close_instance(Instance* instance) noexcept nogil:
 
 
 cdef int sift(Instance* instance, Item* item, Rule rule, Oracle oracle) except -1 nogil:
-    """Offers the item to every threshold. Returns whether any took it."""
+    """Offers the item to every threshold. Returns whether the best set has changed."""
     cdef Py_ssize_t i = 0
-    cdef bint taken = False, refusing
+    cdef bint improved = False, refusing
     cdef Sieve* sieve
     cdef double gain
     while i < instance.count and instance.sieves[i].low <= item.single:
@@ -45,19 +45,18 @@ cdef int sift(Instance* instance, Item* item, Rule rule, Oracle oracle) except -
         if gain < instance.sieves[i].low:
             i += 1
             continue
-        taken = True
         refusing = split(instance, i, gain, rule)
         sieve = &instance.sieves[i]
         admit(&sieve.chosen, item, gain)
         if beats_best(instance, sieve):
             assign(&instance.best, &sieve.chosen)
-            instance.best_threshold = sieve.low
+            instance.best_threshold, improved = sieve.low, True
         if sieve.chosen.members.size == rule.k:
             remove(instance, i)
             i += refusing
         else:
             i += 1 + refusing
-    return taken
+    return improved
 
 
 cdef inline bint beats_best(const Instance* instance, const Sieve* sieve) noexcept nogil:
@@ -78,7 +77,9 @@ cdef int split(Instance* instance, Py_ssize_t i, double gain, Rule rule) except 
 
 
 cdef int insert(Instance* instance, Py_ssize_t i, double low, double high) except -1 nogil:
-    instance.sieves = <Sieve*>resize(instance.sieves, (instance.count + 1) * sizeof(Sieve))
+    if instance.count == instance.capacity:
+        instance.sieves = <Sieve*>resize(instance.sieves, (2 * instance.capacity + 10) * sizeof(Sieve))
+        instance.capacity = 2 * instance.capacity + 10
     memmove(instance.sieves + i + 1, instance.sieves + i, (instance.count - i) * sizeof(Sieve))
     instance.sieves[i] = Sieve(low, high, no_selection())
     instance.count += 1

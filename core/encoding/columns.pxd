@@ -17,7 +17,8 @@ cdef struct Event:
 
 cdef class Column:
     cdef readonly bytes offsets
-    cdef readonly bytes values
+    cdef readonly object values
+    cdef Py_buffer view
     cdef Py_ssize_t length
     cdef const int64_t* bounds
     cdef const char* first_byte

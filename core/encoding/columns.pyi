@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 class Column:
     offsets: bytes
-    values: bytes
-    def __init__(self, offsets: bytes, values: bytes) -> None: ...
+    values: bytes | memoryview
+    def __init__(self, offsets: bytes, values: bytes | memoryview) -> None: ...
     @staticmethod
     def of(rows: Sequence[bytes]) -> Column: ...
     @staticmethod

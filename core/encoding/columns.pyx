@@ -1,5 +1,6 @@
 """Batches of events, held as columns so that no loop over them touches a Python object."""
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdlib cimport qsort
@@ -11,20 +12,26 @@ import numpy as np
 cdef class Column:
     """Byte strings end to end: row i is `values[offsets[i]:offsets[i + 1]]`, with 64-bit offsets.
 
+    The values may be any buffer, so that a large array need not be copied.
+
     The constructor checks the offsets, because the compiled loops do not.
     """
 
-    def __cinit__(self, bytes offsets not None, bytes values not None):
+    def __cinit__(self, bytes offsets not None, values):
         cdef Py_ssize_t row
+        PyObject_GetBuffer(values, &self.view, PyBUF_SIMPLE)
         self.offsets, self.values = offsets, values
         self.bounds = <const int64_t*>PyBytes_AS_STRING(offsets)
-        self.first_byte = PyBytes_AS_STRING(values)
+        self.first_byte = <const char*>self.view.buf
         self.length = len(offsets) // 8 - 1
-        if len(offsets) % 8 or self.length < 0 or self.bounds[0] != 0 or self.bounds[self.length] != len(values):
+        if len(offsets) % 8 or self.length < 0 or self.bounds[0] != 0 or self.bounds[self.length] != self.view.len:
             raise ValueError("a column's offsets do not span its values")
         for row in range(self.length):
             if self.bounds[row] > self.bounds[row + 1]:
                 raise ValueError("a column's offsets run backwards")
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.view)
 
     @staticmethod
     def of(rows):
@@ -49,7 +56,7 @@ cdef class Column:
     def __getitem__(self, Py_ssize_t row):
         if not 0 <= row < self.length:
             raise IndexError(row)
-        return self.values[self.bounds[row]:self.bounds[row + 1]]
+        return self.first_byte[self.bounds[row]:self.bounds[row + 1]]
 
 
 cdef class Batch:
@@ -184,8 +191,9 @@ cdef Column gather_field(const Span* first, Py_ssize_t count):
     for row in range(count):
         bounds[row + 1] = bounds[row] + field(first, row).size
     cdef bytes values = blank(bounds[count])
+    cdef char* first_byte = PyBytes_AS_STRING(values)
     for row in range(count):
-        memcpy(PyBytes_AS_STRING(values) + bounds[row], field(first, row).start, field(first, row).size)
+        memcpy(first_byte + bounds[row], field(first, row).start, field(first, row).size)
     return Column(offsets, values)
 
 

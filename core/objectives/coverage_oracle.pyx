@@ -33,7 +33,7 @@ cdef struct Bitset:
 
 
 cdef class CoverageOracle(Oracle):
-    cdef Entry* table  # open addressing, at most half full
+    cdef Entry* table  # open addressing, at most a quarter full
     cdef int table_bits
     cdef bint vector
     cdef Py_ssize_t numbered
@@ -51,25 +51,34 @@ cdef class CoverageOracle(Oracle):
     cdef int study(self, Item* item) except -1 nogil:
         cdef const int64_t* tokens = <const int64_t*>item.event.features.start
         cdef Py_ssize_t count = item.event.features.size // sizeof(int64_t), distinct = 0, i, number
-        while 2 * (self.numbered + count) > (<Py_ssize_t>1) << self.table_bits:
+        while 4 * (self.numbered + count) > (<Py_ssize_t>1) << self.table_bits:
             self.rehash(self.table_bits + 1)
         cdef Py_ssize_t length = (self.numbered + count) // 64 + 1
         lengthen(&self.scratch, length)
 
-        cdef Words* touched = <Words*>resize(NULL, sizeof(Words) + min(count, length) * sizeof(Word))
+        cdef Words* touched = <Words*>resize(NULL, sizeof(Words) + (min(count, length) + 1) * sizeof(Word))
         touched[0] = Words(0, <Word*>(touched + 1))
         item.memo.pointer, item.memo.dispose = touched, free
+        # In locals, since the compiler cannot know that the stores below leave the fields alone.
         cdef uint64_t* bits = self.scratch.bits
+        cdef Word* words = touched.words
+        cdef Entry* table = self.table
+        cdef Entry* entry
+        cdef int table_bits = self.table_bits
+        cdef Py_ssize_t numbered = self.numbered, found = 0
         for i in range(count):
-            number = self.number(tokens[i])
-            if not bits[number >> 6]:
-                touched.words[touched.count].index = number >> 6
-                touched.count += 1
+            entry = find(table, table_bits, tokens[i])
+            if not entry.number:
+                numbered += 1
+                entry[0] = Entry(tokens[i], numbered)
+            number = entry.number
+            words[found].index = number >> 6  # kept only if the word is new, which no branch could predict
+            found += not bits[number >> 6]
             bits[number >> 6] |= 1ULL << (number & 63)
-        for i in range(touched.count):
-            touched.words[i].bits = bits[touched.words[i].index]
-            bits[touched.words[i].index] = 0
-            distinct += ones(touched.words[i].bits)
+        for i in range(found):
+            words[i].bits, bits[words[i].index] = bits[words[i].index], 0
+            distinct += ones(words[i].bits)
+        self.numbered, touched.count = numbered, found
 
         self.carried += <Py_ssize_t>item.single
         item.single = distinct
@@ -85,8 +94,9 @@ cdef class CoverageOracle(Oracle):
         cdef Bitset* covered = <Bitset*>chosen.pointer
         cdef Words* touched = <Words*>item.memo.pointer
         cdef Py_ssize_t i
-        lengthen(covered, self.numbered // 64 + 1)
         for i in range(touched.count):
+            if touched.words[i].index >= covered.length:
+                lengthen(covered, self.numbered // 64 + 1)
             covered.bits[touched.words[i].index] |= touched.words[i].bits
         return 0
 
@@ -101,13 +111,6 @@ cdef class CoverageOracle(Oracle):
             memset(self.table, 0, sizeof(Entry) << self.table_bits)
             self.numbered = self.carried = 0
             self.era += 1
-
-    cdef inline Py_ssize_t number(self, int64_t token) noexcept nogil:
-        cdef Entry* entry = find(self.table, self.table_bits, token)
-        if not entry.number:
-            self.numbered += 1
-            entry[0] = Entry(token, self.numbered)
-        return entry.number
 
     cdef int rehash(self, int bits) except -1 nogil:
         cdef Entry* table = <Entry*>resize(NULL, sizeof(Entry) << bits)

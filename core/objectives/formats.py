@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from rollsieve.encoding.codes import coordinates, token_codes
 from rollsieve.encoding.columns import Column
 
 T = TypeVar("T")
+TOKENS_IN_CACHE = 1 << 17
 
 
 def each(convert: Callable[[Any], T], values: Iterable[Any], name: str) -> list[T]:
@@ -46,6 +47,11 @@ class ItemFormat(ABC):
         items = list(items)
         return Column.of(each(self.pack, items, "items")), Column.of(each(plain.packer(), items, "items"))
 
+    def pack_in_parts(self, items: Any) -> tuple[int, Iterable[tuple[Column, Column]]]:
+        """As `pack_all`, and how many items there are. It raises before it returns, or not at all."""
+        features, data = self.pack_all(items)
+        return len(features), [(features, data)]
+
     def _pack_features(self, items: Any) -> tuple[Column, Column]:
         """For formats whose features say all."""
         features = Column.of(each(self.pack, items, "items"))
@@ -76,18 +82,23 @@ class TokenSets(ItemFormat):
     def unpack(self, features: bytes) -> Any:
         return np.frombuffer(features, np.int64).tolist()
 
-    def pack_all(self, items: Any) -> tuple[Column, Column]:
-        if hasattr(items, "tocsr"):
-            return _pack_sparse(items.tocsr()), Column.empty(items.shape[0])
-        return super().pack_all(items)  # a string cannot be had back from its code
+    def pack_in_parts(self, items: Any) -> tuple[int, Iterable[tuple[Column, Column]]]:
+        if not hasattr(items, "tocsr"):
+            return super().pack_in_parts(items)  # with data, since a string cannot be had back from its code
+        return items.shape[0], _sparse_parts(items.tocsr())
 
 
-def _pack_sparse(matrix: Any) -> Column:
+def _sparse_parts(matrix: Any) -> Iterator[tuple[Column, Column]]:
+    """Widening a large matrix's tokens all at once would cost as much as summarizing them."""
     if not matrix.data.all():
         matrix = matrix.copy()
         matrix.eliminate_zeros()
-    tokens = matrix.indices[: matrix.indptr[-1]].astype(np.int64, copy=False)
-    return Column((matrix.indptr.astype(np.int64) * 8).tobytes(), tokens.tobytes())
+    rows = matrix.shape[0]
+    step = max(rows * TOKENS_IN_CACHE // max(matrix.nnz, 1), 1)
+    for start in range(0, rows, step):
+        bounds = matrix.indptr[start : start + step + 1].astype(np.int64)
+        tokens = matrix.indices[bounds[0] : bounds[-1]].astype(np.int64)
+        yield Column(((bounds - bounds[0]) * 8).tobytes(), tokens.data), Column.empty(len(bounds) - 1)
 
 
 class Vectors(ItemFormat):
@@ -97,9 +108,11 @@ class Vectors(ItemFormat):
         self._dimensions, self.uniform = dimensions, dimensions is None
 
     def pack(self, item: Any) -> bytes:
+        if type(item) is list and item and self.uniform:
+            return coordinates(tuple(item))
         if isinstance(item, np.ndarray):
             item = item.tolist()
-        if type(item) is not list and (isinstance(item, str | bytes | Mapping | Set) or not isinstance(item, Iterable)):
+        if isinstance(item, str | bytes | Mapping | Set) or not isinstance(item, Iterable):
             raise TypeError(f"an item must be a vector of numbers, not {type(item).__name__}")
         features = coordinates(tuple(item))
         if not features or self._dimensions not in (None, len(features) // 8):
@@ -117,8 +130,8 @@ class Vectors(ItemFormat):
             fits = items.ndim == 2 and items.size and self._dimensions in (None, items.shape[1])
             if fits and items.dtype.kind in "biuf" and np.isfinite(items).all():
                 offsets = np.arange(len(items) + 1, dtype=np.int64) * (8 * items.shape[1])
-                values = np.add(items, 0.0, dtype=np.float64)  # as in `coordinates`, -0.0 becomes 0.0
-                return Column(offsets.tobytes(), values.tobytes()), Column.empty(len(items))
+                values = np.add(items, 0.0, dtype=np.float64, order="C")  # as in `coordinates`, -0.0 becomes 0.0
+                return Column(offsets.tobytes(), values.data), Column.empty(len(items))
         return self._pack_features(items)
 
 

@@ -1,6 +1,7 @@
 """Numbers, names and lists from the cells of rows, which may be text or already typed."""
 
 import ast
+import contextlib
 import json
 import math
 import re
@@ -9,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollsieve.transforms.files.rows import Rows
@@ -34,14 +36,12 @@ def has_decimal_commas(sample: list[Any]) -> bool:
 
 def numbers(rows: Rows, column: str, name: str, decimal_comma: bool) -> NDArray[np.float64]:
     """`name` stands for the column in messages."""
-    found = rows.column(column)
-    try:
-        values = np.array(list(map(float, found)))
+    with contextlib.suppress(ValueError, TypeError, OverflowError, pa.ArrowException):
+        # Arrow reads the usual case several times faster than `float` does, and to the same bits.
+        values: NDArray[np.float64] = pa.array(rows.raw_column(column)).cast(pa.float64()).to_numpy()
         if np.isfinite(values).all():
             return values
-    except (TypeError, ValueError, OverflowError):
-        pass
-    return np.array(rows.convert(partial(number, column=name, decimal_comma=decimal_comma), found, 0.0))
+    return np.array(rows.convert(partial(number, column=name, decimal_comma=decimal_comma), rows.column(column), 0.0))
 
 
 def number(cell: Any, column: str, decimal_comma: bool = False) -> float:

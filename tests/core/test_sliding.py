@@ -29,12 +29,14 @@ def test_summaries_do_not_depend_on_batch_size(size):
     assert [s for i in range(0, 3000, size) for s in parts.extend(items[i : i + size])] == whole.extend(items)
 
 
-def test_a_sparse_matrix_is_its_rows_of_nonzero_columns():
+def test_a_sparse_matrix_is_its_rows_of_nonzero_columns(monkeypatch):
+    monkeypatch.setattr("rollsieve.objectives.formats.TOKENS_IN_CACHE", 20)
     dense = np.random.default_rng(0).random((40, 30)) < 0.2
     matrix = csr_matrix(dense.astype(float))
     matrix.data[::5] = 0
     rows = [np.flatnonzero(row).tolist() for row in matrix.toarray()]
-    assert coverage().extend(matrix) == coverage().extend(rows)
+    labels = {"times": range(40), "ids": range(100, 140)}
+    assert coverage().extend(matrix, **labels) == coverage().extend(rows, **labels)
 
 
 def test_tokens_of_every_kind_count_once_each():

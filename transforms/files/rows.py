@@ -48,6 +48,10 @@ class Rows:
             return [record.get(name) for record in self.records]
         return [record[name] if name in record else _nested(record, name) for record in self.records]
 
+    def raw_column(self, name: str) -> list[Any]:
+        """With any blanks around the cells left on."""
+        return self.column(name)
+
     def convert(self, function: Callable[[Any], T], values: Sequence[Any], filler: T) -> list[T]:
         """Each row's value converted. If that fails, the row gets the error as its problem, and the filler."""
         if not self.problems:
@@ -82,7 +86,10 @@ class TableRows(Rows):
         return list(dict.fromkeys(self.columns))
 
     def column(self, name: str) -> list[Any]:
-        return list(map(str.strip, map(itemgetter(self.columns.index(name)), self.records)))
+        return list(map(str.strip, self.raw_column(name)))
+
+    def raw_column(self, name: str) -> list[Any]:
+        return list(map(itemgetter(self.columns.index(name)), self.records))
 
 
 class ListRows(Rows):
