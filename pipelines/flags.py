@@ -127,7 +127,7 @@ def _add_input(command: argparse.ArgumentParser, pipeline: str) -> None:
     add("--time", metavar="FIELD", help="or DATE,TIME for two columns")
     add("--timezone", type=_zone, metavar="ZONE", help="of times that name none, such as Europe/Paris (default: UTC)")
     add("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024, if the file does not settle it")
-    add("--time-unit", choices=("s", "ms", "us", "ns"), help="of counts since 1970 (default: by their size)")
+    add("--time-unit", choices=("s", "ms", "us", "ns", "spreadsheet"), help="of numbers (default: by their size)")
     if pipeline == "checkins":
         for role in ("user", "lat", "lon"):
             add(f"--{role}", metavar="FIELD")

@@ -51,7 +51,7 @@ def presets(given: argparse.Namespace, live: bool, scratch: str) -> list[str]:
         flags.append("--parallelism=1")
     if live:
         # A summary waits for a bundle to end at each stage, and Beam's default is a second.
-        flags += ["--checkpointing_interval=10000", "--max_bundle_time_mills=200", "--auto_watermark_interval=100"]
+        flags += ["--checkpointing_interval=10000", "--max_bundle_time_mills=50", "--auto_watermark_interval=50"]
         if embedded and not given.state_backend:
             # By default checkpoints go to the job manager's memory, which takes 5 MB.
             flags += ["--state_backend=filesystem", f"--state_backend_storage_path={Path(scratch, 'flink').as_uri()}"]

@@ -75,7 +75,7 @@ def reading() -> Iterator[None]:
 
 def deflate(batch: Batch) -> bytes:
     """Streams repeat themselves (the same place, the same tags), so even the fastest level pays."""
-    parts = [batch.packed_times]
+    parts: list[bytes | memoryview] = [batch.packed_times]
     for column in (batch.ids, batch.features, batch.data):
         parts += [column.sizes().astype("<u4").tobytes(), column.values]
     return _ZSTANDARD.compressor.compress(msgpack.packb(parts))

@@ -15,8 +15,12 @@ from numpy.typing import NDArray
 
 from rollsieve.transforms.files.rows import Rows
 
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d{1,3})?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[+\N{MINUS SIGN}-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d{1,3})?|[+-]?(nan|inf|infinity)", re.IGNORECASE
+)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MINUS = str.maketrans("\N{MINUS SIGN}", "-")
+_WITH_COMMA = _MINUS | str.maketrans(",", ".")
 _SEPARATORS = "|;,"
 _LONGEST_LITERAL = 1 << 20  # characters; Python's parser needs hundreds of bytes for each
 
@@ -46,7 +50,7 @@ def numbers(rows: Rows, column: str, name: str, decimal_comma: bool) -> NDArray[
 
 def number(cell: Any, column: str, decimal_comma: bool = False) -> float:
     try:
-        value = float(cell.replace(",", ".") if decimal_comma and isinstance(cell, str) else cell)
+        value = float(cell.translate(_WITH_COMMA if decimal_comma else _MINUS) if isinstance(cell, str) else cell)
     except (TypeError, ValueError, OverflowError):
         raise _unusable(cell, column, "a number") from None
     if not math.isfinite(value):

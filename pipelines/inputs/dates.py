@@ -11,10 +11,11 @@ from typing import Any
 from dateutil import parser
 
 from rollsieve.pipelines.inputs.cells import looks_numeric
-from rollsieve.times import parse_time, to_millis
+from rollsieve.times import parse_time, to_datetime, to_millis
 
 DAY_FIRST, MONTH_FIRST = "dmy", "mdy"
 UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # in a second
+SPREADSHEET_1970 = 25_569  # spreadsheets count days from 30 December 1899
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d),?(.*)")
 _YEAR_FIRST = re.compile(r"\d{4}([/.-])\d{1,2}\1\d{1,2}(?!\d)")
@@ -29,6 +30,11 @@ def is_time_of_day(cell: Any) -> bool:
 
 def is_numeric_date(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_NUMERIC_DATE.match(cell))
+
+
+def could_be_spreadsheet_days(cell: Any) -> bool:
+    """As seconds these would all lie in the first day of 1970."""
+    return looks_numeric(cell) and bool(re.fullmatch(r"[2-5]\d{4}([.,]\d*)?", str(cell)))
 
 
 def date_order(cells: Iterable[Any]) -> str | None:
@@ -70,6 +76,9 @@ class TimeFormat:
                 cell = self._from_words(cell)
         elif looks_numeric(cell) and not isinstance(cell, bool):
             count = cell.replace(",", ".") if isinstance(cell, str) else cell
+            if self.unit == "spreadsheet":
+                seconds = round((Fraction(str(count)) - SPREADSHEET_1970) * 86_400)
+                return self.millis(to_datetime(to_millis(seconds)).replace(tzinfo=None))
             return parse_time(count) if self.unit is None else to_millis(Fraction(str(count)) / UNITS[self.unit])
         elif isinstance(cell, str):
             cell = self._from_words(cell.strip())

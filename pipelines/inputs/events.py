@@ -68,6 +68,11 @@ class Times:
             return None
         table.taken["time"] = ",".join(columns)
         sample, order = table.cells(columns[0]), flags.date_order
+        if table.sources and not flags.time_unit and sample and all(map(dates.could_be_spreadsheet_days, sample)):
+            raise FileError(
+                f"{table.name}: times such as {sample[0]} could be seconds or a spreadsheet's days. "
+                "Pass --time-unit s or --time-unit spreadsheet."
+            )
         if order is None and table.sources and any(map(dates.is_numeric_date, sample)):
             order = dates.date_order(cell for rows in table.all_rows() for cell in rows.column(columns[0]))
             if order is None and 2 * sum(map(dates.is_numeric_date, sample)) > len(sample):

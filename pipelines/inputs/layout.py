@@ -38,7 +38,11 @@ def laid_out(source: Source, lines: list[str], known: Set[str], header: bool | N
     if header or (header is None and not lists and numbers_below and not any(map(looks_numeric, first))):
         return dataclasses.replace(_with_columns(source, first, source.delimiter), skip_lines=number + 1)
     if lists:
-        return dataclasses.replace(source, format=Format.LISTS)
+        by_delimiter = sum(len(cells) > 1 for cells in rows.values())
+        by_blanks = sum(len(cells) == 1 and len(cells[0].split()) > 1 for cells in rows.values())
+        return dataclasses.replace(
+            source, format=Format.LISTS, delimiter=source.delimiter if by_delimiter >= by_blanks else None
+        )
     return dataclasses.replace(source, columns=tuple(str(number + 1) for number in range(width)))
 
 
@@ -60,12 +64,15 @@ def _as_header(
         if len(cells) == 1 and delimiter is None:
             # The blanks or commas in a lone column lie inside its cells.
             return None if below_title or not lists else _with_columns(source, cells, "\0")
-        fitting = sum(len(cells_of(each, delimiter)) == len(cells) for each in below)
-        titled = matches > 1 and not any(map(looks_numeric, cells))
-        # Line breaks within quotes hide how many lines fit, so several known names are evidence enough.
-        if (titled and (fitting or not below)) or (not below_title and 2 * fitting >= len(below)):
-            return _with_columns(source, cells, delimiter)
-        if titled and not below_title and delimiter is not None:
+        most_fit = 2 * sum(len(cells_of(each, delimiter)) == len(cells) for each in below) >= len(below)
+        only_names = not any(map(looks_numeric, cells))
+        if below_title:
+            # Any list of tokens might hold one known name.
+            found = most_fit and only_names and len(cells) > 1 and matches > lists
+        else:
+            # Line breaks within quotes hide how many lines fit, so several known names are evidence enough.
+            found = (most_fit and all(cells[1:])) or (only_names and matches > 1 and delimiter is not None)
+        if found:
             return _with_columns(source, cells, delimiter)
     return None
 

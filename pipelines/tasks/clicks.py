@@ -45,7 +45,8 @@ class Features:
         if not self.categories:
             return [{"features": vector} for vector in _unit(np.column_stack(parts)).tolist()]
         named = [
-            [None if cells.is_missing(cell) else f"{c}={cell}" for cell in rows.column(c)] for c in self.categories
+            [None if cells.is_missing(cell) else f"{simplified(c)}={cell}" for cell in rows.column(c)]
+            for c in self.categories
         ]
         categories = [list(filter(None, row)) for row in zip(*named, strict=True)]
         one_hot = np.zeros((len(rows), BUCKETS))

@@ -51,6 +51,7 @@ def test_the_size_of_a_count_tells_its_unit(count):
 
 
 def test_a_unit_and_a_zone_can_be_given():
+    assert TimeFormat(unit="spreadsheet").millis("41002.75") == TimeFormat().millis("2012-04-03 18:00")
     assert TimeFormat(unit="ms").millis("1500") == 1500
     assert (
         TimeFormat(NEW_YORK).millis("1970-01-01 00:00")

@@ -120,12 +120,13 @@ def test_the_order_of_dates_is_settled_by_the_last_row_if_need_be(run, monkeypat
         ("time,tags\n01/02/2024,a\n03/04/2024,b\n", "--date-order"),
         ("time,tags\n13/02/2024,a\n03/14/2024,b\n", "--date-order"),
         ("created_at,timestamp,tags\n1,2,a\n", "could be created_at or timestamp. Choose with --time"),
+        ("time,tags\n41002.75,a\n", "--time-unit spreadsheet"),
         ("time,tags\n1,a\nx,b\ny,c\n", "2 of 3 rows are unusable"),
         (gzip.compress(b"a\n" + b"x" * 40_000_000, 1), "line 2: longer than"),
         ('[{"tags": ["a"]}, {"tags": ', "JSON data is truncated"),
         (as_parquet()[:-9], "Parquet data is truncated"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_ambiguous_or_broken_stops_the_run(run, content, message):
     result = run("sets", content)

@@ -78,7 +78,7 @@ def test_every_form_of_a_file_gives_the_same_summaries(run, form):
     assert run("sets", FORMS[form], *FLAGS)[:3] == (0, expected, [])
 
 
-@pytest.mark.parametrize("content", ["a b \n\nb c d\ne\n", "a,b\n\nb, c,d\ne,,\n"])
+@pytest.mark.parametrize("content", ["a b \na\n\nb c d\ne\n \n", "a,b\na\n,,\nb, c,d\ne,,\n"])
 def test_bare_lists_go_in_file_order_with_rows_for_ids(run, content):
     summaries = run("sets", content, "--window=2", "--slide=1", "--k=1").summaries
     assert [(s["items"][0]["id"], s["items"][0]["time"], s["value"]) for s in summaries] == [

@@ -76,7 +76,13 @@ def _cell_rows(lines: list[str], numbers: Sequence[int], more: _Lines, source: S
     if source.format is Format.LISTS:
         if delimiter is not None:
             records = [[token for token in map(str.strip, cells) if token] for cells in records]
-        return ListRows(source.name, numbers, lines, records, problems)
+        if all(records):
+            return ListRows(source.name, numbers, lines, records, problems)
+        kept = [row for row, tokens in enumerate(records) if tokens]
+        problems = {place: problems[row] for place, row in enumerate(kept) if row in problems}
+        return ListRows(
+            source.name, [numbers[r] for r in kept], [lines[r] for r in kept], [records[r] for r in kept], problems
+        )
     width = len(source.columns)
     if not problems and set(map(len, records)) == {width} and all(map(str.strip, map("".join, records))):
         return TableRows(source.name, numbers, lines, records, columns=source.columns)

@@ -12,7 +12,7 @@ from rollsieve.transforms.live.kafka_client import KafkaTopic, library
 from rollsieve.transforms.live.messages import BrokerError, Message
 from rollsieve.transforms.live.polling import Delivery, Interpret, ResumablePoller, deliver, wall_clock
 
-POLL_MESSAGES = 5000
+POLL_MESSAGES = 25_000  # each poll costs every key in it a round trip to the runner's state
 CHECK_EVERY = 500  # milliseconds between two looks at where the partitions end
 DISCOVER_EVERY = 30_000  # and between two looks for new partitions
 _NO_SETTINGS = bytes(8)  # a position does not depend on them
@@ -57,6 +57,7 @@ class KafkaPoller(ResumablePoller):
                 by_partition[partition := received.partition()].append(_message(received))
                 self._offsets[partition], self._last_read = received.offset() + 1, now
         delivery, outcomes = deliver(list(chain(*by_partition.values())), self._interpret, self._topic.name)
+        self.behind = len(outcomes) > POLL_MESSAGES // 10
         now, rest = wall_clock(), iter(outcomes)
         for partition, messages in by_partition.items():
             self._clock.observe(partition, islice(rest, len(messages)), now)

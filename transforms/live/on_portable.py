@@ -14,13 +14,15 @@ from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
 from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.pvalue import PBegin
 from apache_beam.transforms.window import TimestampedValue
-from apache_beam.utils.timestamp import MIN_TIMESTAMP
+from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 
 from rollsieve.operators.dofns import timestamp_of
 from rollsieve.transforms.live.polling import ResumablePoller
 
 START, DONE = b"start", b"done"
-TURN_SECONDS = 0.25  # runners learn the watermark only when a turn ends
+# Runners learn the watermark only when a turn ends, but pause between two turns.
+TURN_SECONDS, LONG_TURN_SECONDS = 0.1, 2
+PAUSE_SECONDS = 0.06  # lets the later steps in the same worker catch up
 
 # Gives the poller of one reader, from a position or, given None, from the start.
 OpenPoller = Callable[[int, int, bytes | None], ResumablePoller]
@@ -108,9 +110,9 @@ class _PollFn(beam.DoFn):
             poller = self._open_poller(*share, None if position == START else position)
         if watermark.current_watermark() is None:
             watermark.set_watermark(MIN_TIMESTAMP)
-        deadline = time.monotonic() + TURN_SECONDS
-        while (left := deadline - time.monotonic()) > 0:
-            delivery = poller.poll(min(left, TURN_SECONDS / 4))
+        began = time.monotonic()
+        while time.monotonic() - began < (LONG_TURN_SECONDS if poller.behind else TURN_SECONDS):
+            delivery = poller.poll(TURN_SECONDS)
             position = poller.position()
             if not tracker.try_claim(position):
                 poller.close()
@@ -119,4 +121,4 @@ class _PollFn(beam.DoFn):
                 yield TimestampedValue(delivery, watermark.current_watermark())
             watermark.set_watermark(max(watermark.current_watermark(), timestamp_of(poller.watermark())))
         _OPEN[self._name, share[0]] = position, poller
-        tracker.defer_remainder()
+        tracker.defer_remainder(Duration(PAUSE_SECONDS))

@@ -18,6 +18,7 @@ from rollsieve.transforms.live.secrets import expanded, without_login
 
 _SINGLE_OBJECT = b"\xc3\x01"  # then the schema's 8-byte fingerprint
 _CONFLUENT = b"\x00"  # then the schema's 4-byte id
+_decode_json = json.JSONDecoder().decode  # `loads` would first look for the encoding
 
 
 class Json:
@@ -25,7 +26,7 @@ class Json:
 
     def _decode(self, value: bytes) -> Any:
         try:
-            return json.loads(value)
+            return _decode_json(value.decode().removeprefix("\ufeff"))
         except (ValueError, RecursionError) as error:
             avro = value.startswith((_SINGLE_OBJECT, _CONFLUENT))
             raise ValueError(f"not valid JSON{'; it looks like Avro' if avro else ''}: {error}") from None

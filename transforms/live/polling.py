@@ -1,8 +1,10 @@
 """What an engine needs of a topic, whichever the engine and the topic."""
 
+import gc
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from rollsieve.transforms.live.messages import DeadLetter, Message
@@ -40,6 +42,8 @@ class Poller(ABC):
 
 
 class ResumablePoller(Poller):
+    behind = False  # whether the last poll left a backlog
+
     @abstractmethod
     def position(self) -> bytes:
         """All that is needed to go on from here in another process."""
@@ -51,10 +55,23 @@ def wall_clock() -> int:
 
 def deliver(messages: list[Message], interpret: Interpret, topic: str) -> tuple[Delivery, list[int | str]]:
     """The delivery, and each message's outcome."""
-    elements, outcomes = interpret(messages) if messages else ([], [])
+    with _collector_paused():
+        elements, outcomes = interpret(messages) if messages else ([], [])
     dead_letters = [
         DeadLetter(f"{topic}, message {message.id}", outcome, message.key, message.value)
         for message, outcome in zip(messages, outcomes, strict=True)
         if isinstance(outcome, str)
     ]
     return Delivery(elements, dead_letters), outcomes
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A poll's payloads live just long enough to set off full collections, which cost more than decoding them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

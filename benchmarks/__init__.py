@@ -1,0 +1,1 @@
+"""Speed, memory and quality, measured side by side. `docs/performance.md` gives the method."""

@@ -1,0 +1,27 @@
+"""python -m benchmarks [SECTION ...] [--streams FOLDER] [--paper PROGRAM]"""
+
+import argparse
+import importlib
+import logging
+import platform
+import tempfile
+from pathlib import Path
+
+from benchmarks.setting import Setting
+
+SECTIONS = ("core", "rivals", "beam_speed", "scaling", "quality", "live")
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", default=SECTIONS, help=f"default: {' '.join(SECTIONS)}")
+parser.add_argument("--streams", type=Path, help="a folder of NAME.txt, one item a line; default: synthetic streams")
+parser.add_argument("--paper", type=Path, help="a plain implementation of the paper to race: see core.py")
+flags = parser.parse_args()
+if unknown := set(flags.sections) - set(SECTIONS):
+    parser.error(f"no section {unknown.pop()}")
+
+logging.disable(logging.WARNING)
+print(f"Python {platform.python_version()} on {platform.machine()}; {flags.streams or 'synthetic'} streams")
+with tempfile.TemporaryDirectory(prefix="rollsieve-bench-") as scratch:
+    setting = Setting(flags.streams, flags.paper, Path(scratch))
+    for section in flags.sections:
+        importlib.import_module(f"benchmarks.{section}").run(setting)
