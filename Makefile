@@ -1,32 +1,58 @@
 PYTHON ?= python3
-VENV ?= .venv
-BIN := $(VENV)/bin
-COMPILED := $(shell find core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+# Flink's runner must be of the SDK's release, so the engines have an environment of their own.
+ENGINE_BEAM := 2.77.0
+BIN := .venv/bin
+PACKAGE := pyproject.toml setup.py $(shell find core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+INSTALL := install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint test-install clean
+.PHONY: demo test lint test-install test-sanitizers test-engines engines bench clean
 
-demo: $(VENV)/installed
+demo: .venv/installed
 	$(BIN)/rollsieve demo --report report.html
 
-test: $(VENV)/installed
+test: .venv/developing
 	$(BIN)/pytest
 
-lint: $(VENV)/installed
+lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/typecheck.py
 
-test-install: $(VENV)/installed
+test-install: .venv/developing
 	bash .ci/test-install $(BIN)/python
 
+test-sanitizers: .venv/developing
+	bash .ci/test-sanitizers $(BIN)/python
+
+test-engines: engines
+	.venv-engines/bin/pytest tests/engines
+
+engines: .venv-engines/installed build/engines/fetched
+
+bench: engines
+	.venv-engines/bin/pip $(INSTALL) '.[bench]'
+	.venv-engines/bin/python -m benchmarks $(BENCH)
+
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf .venv .venv-engines build dist *.egg-info
 	find core -name '*.so' -delete
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rollsieve needs Python 3.11+: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+.venv/bin/python .venv-engines/bin/python: %/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11+: make PYTHON=python3.11" or 0)'
+	$(PYTHON) -m venv $*
 
-$(VENV)/installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+.venv/installed: $(PACKAGE) | .venv/bin/python
+	$(BIN)/pip $(INSTALL) .
+	@touch $@
+
+.venv/developing: $(PACKAGE) | .venv/bin/python
+	$(BIN)/pip $(INSTALL) '.[dev]'
+	@touch $@ .venv/installed
+
+.venv-engines/installed: $(PACKAGE) | .venv-engines/bin/python
+	.venv-engines/bin/pip $(INSTALL) '.[dev,gcp,engines]' apache-beam==$(ENGINE_BEAM)
+	@touch $@
+
+build/engines/fetched: tests/engines/fetch $(wildcard tests/engines/java/* tests/engines/pubsub/*)
+	bash tests/engines/fetch $(@D) $(ENGINE_BEAM)
 	@touch $@

@@ -52,7 +52,7 @@ def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str) -> N
         with path.open("w", newline="") as file:
             csv.writer(file).writerows([("user", "time", "lat", "lon", "place"), *synthetic_checkins(days)])
     files = [f"--input={stream}", f"--history={history}", f"--output={output}"]
-    checkins, _ = parse_flags(["checkins", *files, "--window=3d", "--slide=1d", "--k=3"])
+    checkins, _ = parse_flags(["checkins", *files, "--window=3d", "--slide=1d", "--k=3", "--steady=0.02"])
     file_run.run(checkins, beam_flags, scratch, report=lambda line: None)
     print(f"{'window':<17}{'check-ins':>9}{'users':>7}{'at most':>9}  places, and the users that each adds")
     for line in output.read_text().splitlines():

@@ -41,11 +41,24 @@ def pack(value: object) -> bytes:
 
 
 def unpack(packed: bytes) -> Any:
-    return msgpack.unpackb(packed, ext_hook=_restore, strict_map_key=False)
+    try:
+        return _unpack(packed, None)
+    except TypeError:
+        return _unpack(packed, _Record)
 
 
-def _restore(kind: int, packed: bytes) -> Any:
-    return _FROM_PARTS[kind](unpack(packed))
+class _Record(dict[Any, Any]):
+    """A record that was a member of a set or the key of a dict, and so must still be hashable."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(repr(self))
+
+
+def _unpack(packed: bytes, record: type[_Record] | None) -> Any:
+    def restore(kind: int, parts: bytes) -> Any:
+        return _FROM_PARTS[kind](_unpack(parts, record))
+
+    return msgpack.unpackb(packed, ext_hook=restore, object_hook=record, strict_map_key=False)
 
 
 def _extension(kind: int, parts: object) -> msgpack.ExtType:

@@ -12,6 +12,7 @@ const KM_PER_DEGREE = 111.2;
 let summaries = []; // of the chosen key
 let backdrop = []; // every item that it ever chose
 let playing = null;
+let lens = { zoom: 1, x: 0, y: 0 }; // of the plane; x and y are pixels
 
 function moment(point) {
   if (!data.timed) return counts.format(point);
@@ -76,9 +77,9 @@ function drawPlane(current, gone) {
   const [south, north] = extent(backdrop.map((item) => item.at[1]));
   const [west, east] = extent(backdrop.map((item) => item.at[0]));
   const squeeze = data.view === "map" ? Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.05) : 1;
-  const scale = Math.min((width - 70) / ((east - west) * squeeze || 0.01), (height - 70) / (north - south || 0.01));
-  const x = (at) => width / 2 + (at - (west + east) / 2) * squeeze * scale;
-  const y = (at) => height / 2 - (at - (south + north) / 2) * scale;
+  const scale = lens.zoom * Math.min((width - 70) / ((east - west) * squeeze || 0.01), (height - 70) / (north - south || 0.01));
+  const x = (at) => width / 2 + lens.x + (at - (west + east) / 2) * squeeze * scale;
+  const y = (at) => height / 2 + lens.y - (at - (south + north) / 2) * scale;
   if (data.view === "map") drawGraticule(pen, width, height, x, y, scale, squeeze);
 
   pen.fillStyle = colour("bound");
@@ -158,6 +159,7 @@ function chooseKey() {
   ));
   const chosen = new Set(summaries.flatMap((summary) => summary.picks.map(([number]) => data.items[number])));
   backdrop = [...new Map([...chosen].filter((item) => item.at).map((item) => [`${item.at}`, item])).values()];
+  lens = { zoom: 1, x: 0, y: 0 };
   element("slider").max = summaries.length - 1;
   const middle = summaries.findIndex((summary, index) => 2 * index + 1 >= summaries.length && summary.events);
   moveTo(Math.max(middle, 0));
@@ -176,13 +178,26 @@ element("view").hidden = data.view === "none";
 element("time-heading").textContent = data.items.some((item) => item.time) ? "Time (UTC)" : "";
 element("caption").textContent =
   (data.view === "scatter" ? "The plane in which the vectors differ most. " : "") +
-  "Green has just entered, rings have just left, and grey is chosen at other times.";
+  "Green has just entered, rings have just left, and grey is chosen at other times. Scroll to zoom, and drag to move.";
 element("key").addEventListener("change", chooseKey);
 element("slider").addEventListener("input", show);
 element("play").addEventListener("click", togglePlay);
 element("chart").addEventListener("click", ({ offsetX, target }) => {
   const distances = summaries.map((summary) => Math.abs(chartX(summary.end, target.clientWidth) - offsetX));
   moveTo(distances.indexOf(extent(distances)[0]));
+});
+element("plane").addEventListener("wheel", (event) => {
+  event.preventDefault();
+  const zoom = Math.min(Math.max(lens.zoom * Math.exp(-event.deltaY / 400), 1), 10000);
+  const [x, y] = [event.offsetX - event.target.clientWidth / 2, event.offsetY - event.target.clientHeight / 2];
+  const stretch = zoom / lens.zoom;
+  lens = zoom === 1 ? { zoom, x: 0, y: 0 } : { zoom, x: x + (lens.x - x) * stretch, y: y + (lens.y - y) * stretch };
+  show();
+});
+element("plane").addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
+  if (!buttons) return;
+  lens = { ...lens, x: lens.x + movementX, y: lens.y + movementY };
+  show();
 });
 addEventListener("resize", show);
 chooseKey();

@@ -34,6 +34,12 @@ def test_records_come_back_as_dicts():
     assert plain.unpack(plain.pack(records)) == [{"x": 1}] * 4
 
 
+def test_records_in_sets_and_keys_come_back():
+    point = namedtuple("Point", "x")
+    [(key, members)] = plain.unpack(plain.pack({point(1): {(point(2),)}})).items()
+    assert (key, list(members)) == ({"x": 1}, [({"x": 2},)])
+
+
 def test_an_enum_comes_back_as_its_name():
     assert plain.unpack(plain.pack(enum.StrEnum("Colour", ["RED"]).RED)) == "RED"
 

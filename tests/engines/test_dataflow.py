@@ -1,7 +1,10 @@
 """Dataflow by dry run: the graph translates, and the staged package installs. No service is asked anything."""
 
+import json
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import apache_beam as beam
 import pytest
@@ -43,6 +46,18 @@ def test_a_live_job_translates_with_the_package_staged_and_no_secret_in_it(kind,
     payload = beam.portability.api.beam_runner_api_pb2.ParDoPayload.FromString(publish.spec.payload)
     sink = beam.internal.pickler.loads(payload.do_fn.payload)[0]._sink
     assert kind == "pubsub" or sink._topic.config == (("sasl.password", "${KAFKA_PASSWORD}"),)
+
+
+def test_the_flex_template_launches_with_the_parameters_that_it_declares(monkeypatch):
+    deploy = Path(__file__).parents[2] / "deploy"
+    values = {"pipeline": "sets", "window": "1h", "slide": "1m", "k": "5", "time_attribute": "time", "key": "site"}
+    values |= {flag: f"pubsub://projects/test-project/topics/{flag}" for flag in ("input", "output", "rejects")}
+    values |= {"lateness": "10s", "shards": "2", "sdk_container_image": "rollsieve:test"}
+    declared = json.loads((deploy / "metadata.json").read_text())["parameters"]
+    assert {parameter["name"] for parameter in declared} == {*values, "history"}
+    monkeypatch.setattr(sys, "argv", ["launch.py", *(f"--{name}={value}" for name, value in values.items()), *DRY_RUN])
+    with pytest.raises(SystemExit, match=r"^0$"):
+        runpy.run_path(str(deploy / "launch.py"), run_name="__main__")
 
 
 def test_pubsub_without_a_time_attribute_is_refused(capsys):

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from rollsieve.pipelines.cli import main
+from support.services import wait_for
 
 HOSTILE = '</script><img src=x onerror="document.title=1"><!-- $digest'
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -60,7 +61,10 @@ def test_the_slider_and_the_key_choose_the_summary_and_names_stay_text(open_repo
     assert page.text_content("#window") == "1970-01-02 to 1970-01-04 UTC"
     assert column(page, 2) == ["Mill", HOSTILE]
     assert (page.text_content("#entered"), page.text_content("#left")) == ("Mill", "Pier")
-    assert pixels(page) != before
+    assert (moved := pixels(page)) != before
+    page.hover("#plane")
+    page.mouse.wheel(0, -300)
+    wait_for(lambda: pixels(page) != moved, "the zoom", 10)
     assert (page.title(), page.locator("img").count()) == ("out.jsonl", 0)
 
 

@@ -1,0 +1,117 @@
+"""State written by each format version still opens, and carries on as it did.
+
+To add a version's files, run this file as a script with tests/ on PYTHONPATH. Never rewrite an old version's.
+"""
+
+import json
+from pathlib import Path
+
+import apache_beam as beam
+import msgpack
+import pytest
+from apache_beam.transforms import userstate
+
+from rollsieve import CountWindow, Coverage, SlidingSummary, TimeWindow
+from rollsieve.encoding.envelope import VERSION
+from rollsieve.operators.dofns import SummarizeFn
+from rollsieve.operators.schedule import Schedule
+from rollsieve.settings import Settings
+from rollsieve.transforms import ReadKafka, RollingSummary
+from rollsieve.transforms.live.kafka_client import KafkaTopic
+from rollsieve.transforms.live.kafka_poller import KafkaPoller
+from support import streams
+from support.fake_runner import FakeRunner, in_order
+from support.objectives import CASES
+
+HERE = Path(__file__).parent
+SKETCHES = {
+    "smooth": ("coverage-random", CountWindow(12, 3), {}),
+    "paper": ("logdet-random", TimeWindow("12s", "3s"), {"refine": False}),
+    "bidirectional": ("sum", TimeWindow("12s", "3s"), {"algorithm": "bidirectional", "subwindow": "6s", "steady": 0.1}),
+    "greedy": ("probabilistic", CountWindow(12, 3), {"algorithm": "greedy"}),
+    "random": ("facility", CountWindow(12, 3), {"algorithm": "random"}),
+}
+SCHEDULE = Schedule(Settings.of(Coverage(), 3, TimeWindow("30s", "10s")), shards=2)
+every_version = pytest.mark.parametrize("folder", [HERE / f"v{n}" for n in range(1, VERSION + 1)], ids=lambda p: p.name)
+
+
+def items_of(name):
+    _, _, make, shape = CASES[SKETCHES[name][0]]
+    return make(shape, 30)
+
+
+def outline(summaries):
+    return [[s.id, s.events, round(s.value, 9), [item.id for item in s.items], list(s.left)] for s in summaries]
+
+
+def carry_on(name, state):
+    return outline(SlidingSummary.from_bytes(state).extend(items_of(name)[20:], range(20, 30)))
+
+
+def restored_runner(state):
+    runner = FakeRunner(SCHEDULE)
+    for stage, (cells, timers) in zip((runner, runner.merging), msgpack.unpackb(state, use_list=False), strict=True):
+        stage.state |= {address: list(values) for address, values in cells}
+        stage.timers |= dict(timers)
+    return runner
+
+
+@every_version
+@pytest.mark.parametrize("name", SKETCHES)
+def test_a_stored_sketch_carries_on(folder, name):
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    assert carry_on(name, (folder / f"{name}.bin").read_bytes()) == expected
+
+
+@every_version
+def test_stored_operator_state_carries_on(folder):
+    summaries = in_order(restored_runner((folder / "operator.bin").read_bytes()).advance().summaries)
+    assert outline(summaries) == json.loads((folder / "expected.json").read_text())["operator"]
+
+
+@every_version
+def test_a_stored_kafka_position_is_taken_up(folder):
+    poller = KafkaPoller(
+        KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000, 0, 1, (folder / "kafka.bin").read_bytes()
+    )
+    poller.close()
+    assert (poller._offsets, poller.watermark()) == ({0: 17, 2: 4}, 1000)
+
+
+def test_the_names_that_savepoints_rely_on_are_unchanged():
+    states, timers = userstate.get_dofn_specs(SummarizeFn(SCHEDULE))
+    names = {"cursor", "sketch", "inbox", "shelf_1", "shelf_2", "shelf_3", "shelf_4", "ts-wake"}
+    assert {spec.name for spec in states | timers} == names
+    pipeline = beam.Pipeline("FlinkRunner")
+    summarize = RollingSummary.Globally(Coverage(), 3, TimeWindow("1h"), shards=2)
+    pipeline | "In" >> ReadKafka("127.0.0.1:9", "posts", time="at") | "Top" >> summarize
+    steps = {"In/Read/Shares", "In/Read/Poll", "Top/Pack/ParDo(PackFn)"}
+    assert pipeline.applied_labels >= steps | {f"Top/Summarize/{s}/ParDo(SummarizeFn)" for s in ("Sketch", "Merge")}
+
+
+def write_current_version():
+    folder, expected = HERE / f"v{VERSION}", {}
+    folder.mkdir()
+    for name, (case, window, settings) in SKETCHES.items():
+        sketch = SlidingSummary(CASES[case][0], 3, window, **settings)
+        sketch.extend(items_of(name)[:20], range(20))
+        (folder / f"{name}.bin").write_bytes(sketch.to_bytes())
+        expected[name] = outline(sketch.extend(items_of(name)[20:], range(20, 30)))
+
+    runner = FakeRunner(SCHEDULE).send(streams.events(60, keys="k", seconds=160)).advance(30_000)
+    stages = [[list(stage.state.items()), list(stage.timers.items())] for stage in (runner, runner.merging)]
+    (folder / "operator.bin").write_bytes(msgpack.packb(stages))
+    runner.summaries.clear()
+    expected["operator"] = outline(in_order(runner.advance().summaries))
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+
+    poller = KafkaPoller(KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000)
+    poller._offsets = {0: 17, 2: 4}
+    for partition in (0, 2):
+        poller._clock.observe(partition, [1000, 2000, 3000], 10**9)
+    (folder / "kafka.bin").write_bytes(poller.position())
+    poller.close()
+
+
+if __name__ == "__main__":
+    write_current_version()

@@ -1,0 +1,74 @@
+"""The examples in the README, in docs/ and in examples/ run, and the commands in them are real."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from rollsieve.pipelines.cli import main
+from rollsieve.pipelines.demo import synthetic_checkins
+from rollsieve.pipelines.flags import parse_flags
+from rollsieve.runners.launch import _parse
+from support import streams
+from support.engines import batch_pipeline
+
+ROOT = Path(__file__).parents[1]
+ENGINE = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def pages_with(language, text=""):
+    found = [page for page in PAGES if any(text in block for block in blocks(page, language))]
+    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_examples_print_what_their_comments_say(page, capsys, monkeypatch):
+    monkeypatch.setattr("apache_beam.options.pipeline_options.StandardOptions.DEFAULT_RUNNER", ENGINE)
+    monkeypatch.setattr("sys.argv", ["example"])
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"^# > (.*)", block, re.MULTILINE)
+
+
+@pages_with("sh", "rollsieve ")
+def test_commands_run_or_where_they_need_a_service_are_understood(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    checkins = [("user", "time", "lat", "lon", "place"), *list(synthetic_checkins(range(9)))[::40]]
+    Path("checkins.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in checkins))
+    Path("venues.csv").write_text("id,name\nHarbour Cafe,The Anchor\n")
+    Path("clicks.csv").write_text("age,country\n" + "".join(f"{i % 70},c{i % 9}\n" for i in range(300)))
+    posts = (f"{i},{i % 7},{'|'.join(map(str, tags))}\n" for i, tags in enumerate(streams.token_sets("random", 300)))
+    Path("posts.csv").write_text("time,likes,tags\n" + "".join(posts))
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        command, *arguments = shlex.split(line, comments=True) or [""]
+        if command.endswith("rollsieve") and "://" in line:
+            _parse(parse_flags(arguments)[1])
+        elif command.endswith("rollsieve"):
+            assert main(arguments) == 0, line
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_embedding_example_keeps_its_branches_apart(capsys):
+    with batch_pipeline() as pipeline:
+        runpy.run_path(str(ROOT / "examples" / "trending_pages.py"))["build"](pipeline)
+    lines = capsys.readouterr().out.splitlines()
+    assert sum(int(line.split()[2]) for line in lines if " had " in line) == 361
+    assert "news until 15:00: 0 topics " in lines
+    assert sum(" 8 topics " in line for line in lines) >= 6
+    assert [line for line in lines if "skipped" in line] == [
+        "skipped /untagged: TypeError: an item must be a list of tokens, not NoneType"
+    ]
