@@ -53,7 +53,7 @@ class PackFn(beam.DoFn):
         key, event, time = None, element, timestamp.micros // 1000
         try:
             if self._keyed:
-                key, event = _pair(element)
+                key, event = element if type(element) is tuple else _pair(element)
             full = self._packer.add(key, event, time)
         except Exception as error:  # the user's own functions may raise anything
             return [self._reject(SkippedEvent(key, None, event_time(time), event, f"{type(error).__name__}: {error}"))]

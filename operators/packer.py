@@ -1,6 +1,5 @@
 """Validates single events and gathers them into packets, since state is too slow to take them one by one."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rollsieve.encoding import plain
-from rollsieve.encoding.codes import pack_id
+from rollsieve.encoding.codes import content_id, pack_id
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.packets import Packet
 from rollsieve.operators.schedule import Schedule, shard_key
@@ -64,7 +63,7 @@ class Packer:
         packed_key = self._pack(key)
         features = self._pack_item(event if fields.item is None else fields.item(event))
         data = self._pack(event if fields.data is None else fields.data(event))
-        id = pack_id(_digest(time, data) if fields.id is None else fields.id(event))
+        id = content_id(time, data) if fields.id is None else pack_id(fields.id(event))
         size = len(id) + len(features) + len(data)
         if size > LARGEST_EVENT or len(packed_key) > LONGEST_KEY:
             raise ValueError(TOO_LARGE)
@@ -101,7 +100,3 @@ class Packer:
             number, shard = divmod(int(groups[start]), shards)
             key = keys[number] if shards == 1 else shard_key(keys[number], shard)
             yield key, Packet.of(events.rows(start, stop), int(dues[start]), self._schedule.spill)
-
-
-def _digest(time: int, data: bytes) -> str:
-    return hashlib.blake2b(b"%d %b" % (time, data), digest_size=8).hexdigest()

@@ -36,6 +36,7 @@ class Cursor:
 
     closed: int = UNTIMED  # events before this time are late
     wake: int | None = None  # the due time of the key's main timer, which cannot be read back
+    has_sketch: bool = False  # saves a trip to the runner
     earliest: list[int | None] = field(default_factory=lambda: [None] * (1 + len(SHELF_RANKS)))
 
 
@@ -86,7 +87,7 @@ class Timeline:
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
         now = self._schedule.due_at(timer)
-        sealed = b"".join(part[4:] for part in sorted(sketch_parts.read()))
+        sealed = b"".join(part[4:] for part in sorted(sketch_parts.read())) if self._cursor.has_sketch else b""
         shelves = self._cursor.earliest[1:]
         feeder = self._stage(self._schedule, self._key, sealed, self._cursor.closed)
         for result in self._catch_up(feeder, now):
@@ -94,14 +95,15 @@ class Timeline:
                 self._gauges.items_held(held)
             yield result
 
-        sketch_parts.clear()
+        if self._cursor.has_sketch:
+            sketch_parts.clear()
         if sealed := feeder.to_bytes():
             self._store(sealed, sketch_parts)
         # A re-armed timer costs a runner one bundle. These let a key that is far behind catch up in leaps.
         for shelf, (before, due) in enumerate(zip(shelves, self._cursor.earliest[1:], strict=True), 1):
             if due is not None and due != before:
                 self._set_timer(f"shelf_{shelf}", self._schedule.timer_for(due))
-        self._cursor.closed = feeder.closed
+        self._cursor.closed, self._cursor.has_sketch = feeder.closed, bool(sealed)
         dues = [due for due in (feeder.next_due(), self._backlog.next_due()) if due is not None]
         if dues:
             self._wake_at(min(dues))
@@ -126,4 +128,6 @@ class Timeline:
 
     def _save_cursor(self) -> None:
         cursor = self._cursor
-        self._cursor_cell.write(seal(Kind.CURSOR, self._fingerprint, [cursor.closed, cursor.wake, cursor.earliest]))
+        self._cursor_cell.write(
+            seal(Kind.CURSOR, self._fingerprint, [cursor.closed, cursor.wake, cursor.has_sketch, cursor.earliest])
+        )

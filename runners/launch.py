@@ -9,7 +9,7 @@ import apache_beam as beam
 from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions, PortableOptions
 from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
-from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner, worker_handlers
 
 from rollsieve.runners import dataflow, flink
 from rollsieve.runners.errors import OptionError
@@ -59,6 +59,9 @@ def prepare(flags: Sequence[str], live: bool, extras: Sequence[str], scratch: st
     options = PipelineOptions([*presets, *flags])
     # DirectRunner would first try to download Prism, so it is given the engine that it falls back to.
     engine = (BundleBasedDirectRunner() if live else FnApiRunner()) if runner == "direct" else None
+    if isinstance(engine, FnApiRunner):
+        # Weighing one entry for this cache takes a millisecond, and each key's state is read only once.
+        worker_handlers.STATE_CACHE_SIZE_MB = 0
     try:
         pipeline = beam.Pipeline(engine, options)
     except (ValueError, ImportError) as error:

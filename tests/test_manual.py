@@ -1,7 +1,7 @@
 """The examples in the README, in docs/ and in examples/ run, and the commands in them are real."""
 
+import importlib
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -62,9 +62,10 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_embedding_example_keeps_its_branches_apart(capsys):
+def test_the_embedding_example_keeps_its_branches_apart(capsys, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
     with batch_pipeline() as pipeline:
-        runpy.run_path(str(ROOT / "examples" / "trending_pages.py"))["build"](pipeline)
+        importlib.import_module("trending_pages").build(pipeline)
     lines = capsys.readouterr().out.splitlines()
     assert sum(int(line.split()[2]) for line in lines if " had " in line) == 361
     assert "news until 15:00: 0 topics " in lines

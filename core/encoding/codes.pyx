@@ -7,13 +7,14 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t, uint64_t
 
-from rollsieve.encoding.columns cimport Span, digest
+from rollsieve.encoding.columns cimport Span, digest, scramble
 
 cdef enum:
     INTEGER_ID = 1
     TEXT_ID = 2
 
 cdef uint64_t SIGN = 1ULL << 63
+cdef const char* HEX_DIGITS = b"0123456789abcdef"
 
 
 def token_codes(tuple tokens not None):
@@ -62,6 +63,17 @@ def pack_id(id):
     for i in range(8):
         packed[8 - i] = (bits >> (8 * i)) & 0xFF
     return (<char*>packed)[:9]
+
+
+def content_id(int64_t time, bytes data not None):
+    """A packed id of 16 hex digits, for an event that has none."""
+    cdef uint64_t bits = digest(Span(data, len(data))) ^ scramble(time)
+    cdef char[17] packed
+    cdef int i
+    packed[0] = TEXT_ID
+    for i in range(16):
+        packed[16 - i] = HEX_DIGITS[(bits >> (4 * i)) & 15]
+    return packed[:17]
 
 
 def unpack_id(bytes packed not None):

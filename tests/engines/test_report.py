@@ -61,7 +61,8 @@ def test_the_slider_and_the_key_choose_the_summary_and_names_stay_text(open_repo
     assert page.text_content("#window") == "1970-01-02 to 1970-01-04 UTC"
     assert column(page, 2) == ["Mill", HOSTILE]
     assert (page.text_content("#entered"), page.text_content("#left")) == ("Mill", "Pier")
-    assert (moved := pixels(page)) != before
+    moved = pixels(page)
+    assert moved != before
     page.hover("#plane")
     page.mouse.wheel(0, -300)
     wait_for(lambda: pixels(page) != moved, "the zoom", 10)
