@@ -10,7 +10,7 @@ import numpy as np
 
 from rollsieve.encoding import plain
 from rollsieve.encoding.codes import content_id, pack_id
-from rollsieve.encoding.columns import Batch
+from rollsieve.encoding.columns import Batch, Column
 from rollsieve.operators.packets import Packet
 from rollsieve.operators.schedule import Schedule, shard_key
 from rollsieve.times import EARLIEST, LATEST
@@ -21,8 +21,6 @@ PACKET_SIZE = 1 << 21
 BUFFER_SIZE = 1 << 26
 EVENT_OVERHEAD = 200  # what Python spends on a buffered event beside its bytes
 TOO_LARGE = f"an event may take {LARGEST_EVENT:,} bytes (8 a token or dimension), and its key {LONGEST_KEY:,}"
-
-PackedEvent = tuple[int, bytes, bytes, bytes]
 
 
 @dataclass(frozen=True)
@@ -48,12 +46,12 @@ class Packer:
     def _reset(self) -> None:
         self._keys: defaultdict[bytes, int] = defaultdict(count().__next__)
         self._batches: list[tuple[Batch, list[int]]] = []  # each with the numbers of its events' keys
-        self._events: list[PackedEvent] = []
-        self._event_keys: list[int] = []
+        # Key number, time, id, features and data, event after event: a tuple for each would keep the collector busy.
+        self._singles: list[Any] = []
         self._room = BUFFER_SIZE
 
     def __len__(self) -> int:
-        return len(self._events) + sum(len(batch) for batch, _ in self._batches)
+        return len(self._singles) // 5 + sum(len(batch) for batch, _ in self._batches)
 
     def add(self, key: Any, event: Any, time: int) -> bool:
         """Buffers the event, or raises and does not. Returns whether it is time to drain."""
@@ -67,8 +65,7 @@ class Packer:
         size = len(id) + len(features) + len(data)
         if size > LARGEST_EVENT or len(packed_key) > LONGEST_KEY:
             raise ValueError(TOO_LARGE)
-        self._events.append((time, id, features, data))
-        self._event_keys.append(self._keys[packed_key])
+        self._singles += self._keys[packed_key], time, id, features, data
         self._room -= size + EVENT_OVERHEAD
         return self._room <= 0
 
@@ -80,18 +77,16 @@ class Packer:
 
     def drain(self) -> Iterator[tuple[bytes, Packet]]:
         """One or more packets for each key, shard and due time."""
-        parts, keys, shards = (
-            [*self._batches, (Batch.of(self._events), self._event_keys)],
-            list(self._keys),
-            self._schedule.shards,
-        )
+        numbers, times, *columns = (self._singles[field::5] for field in range(5))
+        parts = [*self._batches, (Batch(np.array(times, np.int64).tobytes(), *map(Column.of, columns)), numbers)]
+        keys, shards = list(self._keys), self._schedule.shards
         self._reset()
         groups = np.concatenate([np.array(numbers, np.int64) for _, numbers in parts]) * shards
         if shards > 1:
             # By identity, so that the repeats of an event meet in one shard.
             groups += np.concatenate([batch.digests() % shards for batch, _ in parts]).astype(np.int64)
         events = Batch.merge([batch for batch, _ in parts], groups.tobytes())
-        del parts
+        del parts, columns
         groups.sort()
         dues = self._schedule.due(events.times)
         fills = (events.sizes() + 32).cumsum() // PACKET_SIZE
