@@ -22,9 +22,13 @@ def run(setting: Setting) -> None:
         "Fewer than plain greedy",
         "than lazy greedy",
     ]
-    table("W = 10,000; k = 10 and 100; ε = 0.1 and 0.25", columns, (row for s in streams for row in _grid(s)))
-    columns = ["Stream", "k", "Evaluations per item", "Of the window held"]
-    table("W = 1,000,000; ε = 0.25", columns, (_million(stream, k) for stream in streams for k in (10, 30)))
+    table(
+        "W = 10,000; k = 10 and 100, or 30 for vectors; ε = 0.1 and 0.25",
+        columns,
+        (row for s in streams for row in _grid(s)),
+    )
+    columns = ["Stream", "Evaluations per item", "Of the window held"]
+    table("W = 1,000,000; k = 10; ε = 0.25", columns, map(_million, streams))
 
 
 def _batches(settings: Settings, items: object) -> Iterator[Batch]:
@@ -36,6 +40,7 @@ def _grid(stream: Stream) -> Iterator[list[object]]:
     settings = Settings.of(stream.objective, 10, CountWindow(10_000, 1), algorithm="bidirectional", subwindow=10_000)
     batches = list(_batches(settings, stream.items[:20_000]))
     experiment = Experiment(Batch.merge(batches, np.arange(20_000).tobytes()), settings, 20, step=lambda: None)
+    ks = (10, 100 if stream.is_sets else 30)
     forms = {
         "share_of_greedy": ".2f",
         "evaluations_per_item": ",.0f",
@@ -43,15 +48,15 @@ def _grid(stream: Stream) -> Iterator[list[object]]:
         "times_fewer_than_lazy_greedy": ",.0f",
     }
     for name in ("smooth", "bidirectional"):
-        runs = [experiment.measure(f"{name}, unrefined", k, epsilon) for k in (10, 100) for epsilon in (0.1, 0.25)]
+        runs = [experiment.measure(f"{name}, unrefined", k, epsilon) for k in ks for epsilon in (0.1, 0.25)]
         spans = ([f"{end(run[figure] for run in runs):{form}}" for end in (min, max)] for figure, form in forms.items())
         yield [stream.name, name, *map(" to ".join, spans)]
 
 
-def _million(stream: Stream, k: int) -> list[object]:
-    settings = Settings.of(stream.objective, k, CountWindow(10**6, 1), epsilon=0.25, refine=False)
+def _million(stream: Stream) -> list[object]:
+    settings = Settings.of(stream.objective, 10, CountWindow(10**6, 1), epsilon=0.25, refine=False)
     sketch, held = Sketch(settings), 0
     for batch in (batch for part in stream.repeated(1_200_000) for batch in _batches(settings, part)):
         list(sketch.feed(batch, only_last=True))
         held = max(held, sketch.selector.items_held())
-    return [stream.name, k, sketch.selector.oracle.evaluations / sketch.position, f"{held / 10**4:.2g}%"]
+    return [stream.name, sketch.selector.oracle.evaluations / sketch.position, f"{held / 10**4:.2g}%"]

@@ -36,9 +36,14 @@ class Reject(NamedTuple):
         return f"{self.file}, line {self.line}: {self.cause}"
 
     def to_json(self) -> bytes:
-        text = (
-            self.original if isinstance(self.original, str) else json.dumps(self.original, default=str, skipkeys=True)
-        )
+        try:
+            text = (
+                self.original
+                if isinstance(self.original, str)
+                else json.dumps(self.original, default=str, skipkeys=True)
+            )
+        except RecursionError:
+            text = "(nested too deeply to be written)"
         return json.dumps({"file": self.file, "line": self.line, "cause": self.cause, "row": text}).encode()
 
 

@@ -9,6 +9,7 @@ LIST_FIELD = "values"  # the name given to a row that is just a list
 DEEPEST = 32  # levels of nested fields that can be named
 
 T = TypeVar("T")
+_OF_BAD_VALUES = (ValueError, TypeError, OverflowError, RecursionError)
 
 
 @dataclass
@@ -57,13 +58,13 @@ class Rows:
         if not self.problems:
             try:
                 return list(map(function, values))
-            except (ValueError, TypeError, OverflowError):
+            except _OF_BAD_VALUES:
                 pass
         converted = []
         for row, value in enumerate(values):
             try:
                 converted.append(filler if row in self.problems else function(value))
-            except (ValueError, TypeError, OverflowError) as error:
+            except _OF_BAD_VALUES as error:
                 self.problems[row] = str(error)
                 converted.append(filler)
         return converted
