@@ -8,7 +8,8 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from rollsieve.pipelines.flags import PIPELINES, parse_flags
 
@@ -20,11 +21,8 @@ _NEEDLESS_WARNINGS = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     flags, beam_flags = parse_flags(argv)
-    if threading.current_thread() is threading.main_thread():
-        # So that a supervisor's stop, like Ctrl-C, removes half-written files and stops a job server.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with tempfile.TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch:
+        with _interruptible(), tempfile.TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch:
             return _run(flags, beam_flags, scratch)
     except KeyboardInterrupt:
         return 130
@@ -32,6 +30,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Ends quietly in KeyboardInterrupt on Ctrl-C or a supervisor's stop, which Beam would log and wrap."""
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        logging.disable(logging.CRITICAL)
+        raise KeyboardInterrupt
+
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, interrupt) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if received:
+            raise KeyboardInterrupt
 
 
 def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:

@@ -126,6 +126,19 @@ def test_tls_and_sasl_settings_pass_through_and_are_not_logged(kafka, tmp_path, 
     assert "horse" not in job.text()
 
 
+def test_a_closed_pipe_ends_a_live_run_quietly(kafka, tmp_path):
+    source = Topic(kafka)
+    source.send(*(post(LONG_AGO + second) for second in range(3000)))
+    command = [*COMMAND, "sets", f"--input={source.url}", "--window=1"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            assert json.loads(process.stdout.readline())["events"] == 1
+            process.stdout.close()
+            assert (process.wait(60), b"Traceback" in process.stderr.read()) == (130, False)
+        finally:
+            process.kill()
+
+
 def test_a_missing_topic_is_one_line(kafka):
     done = subprocess.run([*COMMAND, "sets", f"--input=kafka://{kafka.servers}/none"], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)

@@ -182,13 +182,21 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-def test_ctrl_c_ends_quietly_and_leaves_no_file(run, monkeypatch):
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("rollsieve.pipelines.file_run._totals", interrupt)
-    assert run("sets", "a b\n") == (130, [], [], "")
-    assert os.listdir() == ["in.txt"]
+def test_ctrl_c_in_the_middle_of_a_step_ends_quietly_and_leaves_no_file(tmp_path):
+    (tmp_path / "in").write_text("a b\n")
+    (tmp_path / "own.py").write_text("import signal\ndef f(items): signal.raise_signal(signal.SIGINT)")
+    command = [
+        sys.executable,
+        "-B",
+        "-m",
+        "rollsieve.pipelines",
+        "sets",
+        "--input=in",
+        "--output=out",
+        "--objective=own:f",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stderr, sorted(os.listdir(tmp_path))) == (130, b"", ["in", "own.py"])
 
 
 def test_a_terminal_gets_a_table_in_which_text_stays_text(tmp_path):

@@ -1,5 +1,7 @@
 """Files as sinks of a stream. Beam's own wait for the watermark, and drop what is late, as dead letters are."""
 
+import os
+import signal
 import sys
 import threading
 import uuid
@@ -28,13 +30,21 @@ class AppendedFile(Sink):
         lines = [message.value or b"" for message in messages]
         with _APPENDING:
             if self.name == STANDARD:
-                self._writer(sys.stdout.buffer, lines)
-                sys.stdout.buffer.flush()
+                self._print(lines)
             else:
                 # Appending to an Avro file means reading its header first.
                 with open(self.name, "a+b" if Path(self.name).is_file() else "ab") as file:
                     self._writer(file, lines)
         return []
+
+    def _print(self, lines: list[bytes]) -> None:
+        try:
+            self._writer(sys.stdout.buffer, lines)
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            # The reader has seen enough. Raising would only make the runner retry.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            os.kill(os.getpid(), signal.SIGINT)
 
 
 class FileSeries(Sink):
