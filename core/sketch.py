@@ -173,8 +173,10 @@ class Sketch:
         self.position, self.clock, self.next_end, self.width, self._slide, slides, self.salt = place
         self._slides.extend((int(start), int(position)) for start, position in slides)
         whole = (self.position, self.clock, self.next_end or 0, self.width or 0, self._slide or 0)
-        if not all(type(number) is int for number in whole) or not 0 <= self.position < 2**62:
+        if not all(type(number) is int for number in whole) or not 0 <= self.position < 2**61:
             raise ValueError("the window's place is not made of whole numbers")
+        if not all(0 <= position <= self.position for _, position in self._slides):
+            raise ValueError("a slide starts outside the stream")
         point = self.clock if self.settings.timed else self.position
         if self.next_end not in (None, self._grid.next_end(point)) or type(self.salt) is not bytes:
             raise ValueError("the next window does not follow from the last event")

@@ -16,3 +16,10 @@ cdef class Algorithm:
     cdef int collect(self, Items* held) except -1 nogil
     cdef object dump(self)
     cdef int load(self, const Items* stock, dumped) except -1
+
+
+cdef inline int64_t loaded(int64_t number) except? -1:
+    """A stored position or slide number, which must leave room to add and subtract."""
+    if not -(1LL << 61) < number < 1LL << 61:
+        raise ValueError(f"{number} is not a position or a slide")
+    return number

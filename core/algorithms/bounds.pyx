@@ -5,6 +5,7 @@ from libc.stdint cimport INT64_MIN
 from libc.stdlib cimport free
 from libc.string cimport memmove, memset
 
+from rollsieve.algorithms.algorithm cimport loaded
 from rollsieve.algorithms.items cimport Items, extend
 from rollsieve.algorithms.peaks cimport clear_peaks, floor_of, note, total
 from rollsieve.algorithms.selection cimport assign, dump_selection, empty, gain_of, load_selection
@@ -113,14 +114,15 @@ cdef class Bounds(Algorithm):
     cdef int load(self, const Items* stock, dumped) except -1:
         cdef Block* block
         cdef Witness* witness
-        self.slide, self.block_end, blocks, witnesses = dumped
+        slide, self.block_end, blocks, witnesses = dumped
+        self.slide = loaded(slide)
         for newest, singles in blocks:
             block = self.add_block()
             block.newest = newest
             for value in singles:
                 note(&block.singles, value, self.k)
         for since, chosen, gains in witnesses:
-            witness = self.add_witness(since)
+            witness = self.add_witness(loaded(since))
             load_selection(&witness.chosen, stock, chosen, self.k)
             for value in gains:
                 note(&witness.gains, value, self.k)

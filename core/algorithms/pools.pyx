@@ -2,7 +2,7 @@
 
 from libc.stdint cimport INT64_MIN, int64_t
 
-from rollsieve.algorithms.algorithm cimport Algorithm
+from rollsieve.algorithms.algorithm cimport Algorithm, loaded
 from rollsieve.algorithms.greedy cimport greedy
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, extend, extend_by_position, positions_of,
@@ -92,6 +92,7 @@ cdef class Reserve(Algorithm):
         return [self.slide, self.block_end, positions_of(&self.kept), positions_of(&self.waiting)]
 
     cdef int load(self, const Items* stock, dumped) except -1:
-        self.slide, self.block_end, kept, waiting = dumped
+        slide, self.block_end, kept, waiting = dumped
+        self.slide = loaded(slide)
         extend_by_position(&self.kept, stock, kept)
         return extend_by_position(&self.waiting, stock, waiting)
