@@ -25,6 +25,8 @@ cdef class Bounds(Algorithm):
 
     cdef int largest_singles(self, Peaks* singles) except -1 nogil
     cdef double witnessed(self, int64_t start) noexcept nogil
-    cdef int consider(self, const Selection* chosen, double expected, double bound, int64_t start, int64_t end) except -1 nogil
+    cdef int consider(
+        self, const Selection* chosen, double expected, double bound, int64_t start, int64_t end
+    ) except -1 nogil
     cdef Block* add_block(self) except NULL nogil
     cdef Witness* add_witness(self, int64_t since) except NULL nogil

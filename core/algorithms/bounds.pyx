@@ -71,7 +71,9 @@ cdef class Bounds(Algorithm):
             witness += 1
         return witness.chosen.value + total(&witness.gains)
 
-    cdef int consider(self, const Selection* chosen, double expected, double bound, int64_t start, int64_t end) except -1 nogil:
+    cdef int consider(
+        self, const Selection* chosen, double expected, double bound, int64_t start, int64_t end
+    ) except -1 nogil:
         """Twice a window, takes its summary for a witness, if that is `expected` to beat the other bounds."""
         while self.witness_count and (
             self.witnesses[0].since < start - (end - start)
@@ -79,8 +81,8 @@ cdef class Bounds(Algorithm):
         ):
             drop_witness(self)
         cdef Py_ssize_t count = self.witness_count
-        cdef bint due = not count or (count < MOST_WITNESSES and 2 * (end - self.witnesses[count - 1].since) >= end - start)
-        if due and expected < bound:
+        cdef bint due = not count or 2 * (end - self.witnesses[count - 1].since) >= end - start
+        if due and count < MOST_WITNESSES and expected < bound:
             assign(&self.add_witness(end).chosen, chosen)
         return 0
 

@@ -70,7 +70,8 @@ RS_VECTOR static inline double rs_long_sum_vector(const double *x, const double 
 
 RS_BODY double rs_sum(int vector, const double *x, const double *y, ptrdiff_t length, const int squares) {
     double sum = 0;
-    if (length >= RS_LANES) return vector ? rs_long_sum_vector(x, y, length, squares) : rs_long_sum(x, y, length, squares);
+    if (length >= RS_LANES)
+        return vector ? rs_long_sum_vector(x, y, length, squares) : rs_long_sum(x, y, length, squares);
     for (ptrdiff_t i = 0; i < length; i++) sum += RS_TERM(i);
     return sum;
 }

@@ -9,7 +9,9 @@ cdef extern from "kernels.h" nogil:
 
     bint use_vector "rs_use_vector"()
     int ones "rs_ones"(uint64_t bits)
-    Py_ssize_t shared "rs_shared"(bint vector, const Word* words, Py_ssize_t count, const uint64_t* bitset, Py_ssize_t length)
+    Py_ssize_t shared "rs_shared"(
+        bint vector, const Word* words, Py_ssize_t count, const uint64_t* bitset, Py_ssize_t length
+    )
     double squared_distance "rs_squared_distance"(bint vector, const double* x, const double* y, Py_ssize_t length)
     double dot "rs_dot"(bint vector, const double* x, const double* y, Py_ssize_t length)
 
@@ -31,7 +33,9 @@ cdef inline double scale_of(Kernel kernel, const double* x, Py_ssize_t length) n
     return 1 / sqrt(squared) if 1e-290 < squared < 1e290 else 0
 
 
-cdef inline double similarity(Kernel kernel, const double* x, const double* y, Py_ssize_t length, double scales) noexcept nogil:
+cdef inline double similarity(
+    Kernel kernel, const double* x, const double* y, Py_ssize_t length, double scales
+) noexcept nogil:
     """`scales` is the product of the two vectors' scales."""
     if kernel.falloff:
         return exp(-squared_distance(kernel.vector, x, y, length) * kernel.falloff)

@@ -44,7 +44,8 @@ cdef class LogDetOracle(Oracle):
 
     cdef int study(self, Item* item) except -1 nogil:
         cdef Vector* vector = <Vector*>resize(NULL, sizeof(Vector) + FIRST_ROOM * sizeof(double))
-        cdef double scale = scale_of(self.kernel, <const double*>item.event.features.start, item.event.features.size // 8)
+        cdef const double* x = <const double*>item.event.features.start
+        cdef double scale = scale_of(self.kernel, x, item.event.features.size // 8)
         vector[0] = Vector(scale, 2 if scale else 1, item.position, 1 if scale else 0, 0, 0, FIRST_ROOM, 0)
         item.memo.pointer, item.memo.dispose, item.single = vector, free, 0.5 * log(2) if scale else 0
         return 0
@@ -118,7 +119,8 @@ cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept nogil:
 
 
 cdef Factor* new_factor(Py_ssize_t room) except NULL nogil:
-    cdef Factor* factor = <Factor*>resize(NULL, sizeof(Factor) + triangle(room + 1) * sizeof(double) + room * sizeof(Item*))
+    cdef size_t size = sizeof(Factor) + triangle(room + 1) * sizeof(double) + room * sizeof(Item*)
+    cdef Factor* factor = <Factor*>resize(NULL, size)
     factor.size, factor.room, factor.rows = 0, room, <double*>(factor + 1)
     factor.members = <Item**>(factor.rows + triangle(room + 1))
     return factor

@@ -80,10 +80,11 @@ cdef class SumOracle(Oracle):
         return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
-        cdef double gain = 0
+        cdef double gain = 0, own
         cdef Py_ssize_t i
         for i in range(self.count):
-            gain += self.terms[i].weight * (<Oracle>self.terms[i].oracle).gain(&part(chosen, i).memo, part(&item.memo, i), 0)
+            own = (<Oracle>self.terms[i].oracle).gain(&part(chosen, i).memo, part(&item.memo, i), 0)
+            gain += self.terms[i].weight * own
         return gain
 
     cdef void tidy(self) noexcept nogil:
