@@ -26,7 +26,7 @@ from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.reading import read_rows
 from rollsieve.transforms.files.source import Source
 from rollsieve.transforms.files.staging import STANDARD, StagedFile
-from rollsieve.transforms.files.writing import Rank, WriteInOrder, ranked_summary, summary_writer, write_lines
+from rollsieve.transforms.files.writing import Rank, WriteInOrder, ranked_summary, write_lines
 from rollsieve.transforms.live.messages import DeadLetter
 
 REJECTS, TALLIES = "rejects", "tallies"
@@ -137,13 +137,7 @@ def _build(launch: Launch, job: Job, scratch: str, output: str | None, rejects: 
         refused = summaries | "Publish" >> job.publisher(flags.output, check=not launch.on_dataflow)
         bad_rows.append(refused | "FormatRefused" >> beam.Map(_ranked_letter))
     else:
-        timed = schedule.settings.timed
-        writer = (
-            terminal.write_table
-            if terminal.wants_table(flags.output)
-            else summary_writer(flags.output, timed, flags.output_format)
-        )
-        summaries | "Format" >> beam.Map(ranked_summary) | "WriteSummaries" >> WriteInOrder(output, writer)
+        summaries | "Format" >> beam.Map(ranked_summary) | "WriteSummaries" >> WriteInOrder(output, job.writer())
     if job.task.rejects:
         bad_rows.append(pipeline | "HistoryRejects" >> beam.Create(list(map(_ranked, job.task.rejects))))
     bad_rows | "AllRejects" >> beam.Flatten() | "WriteRejects" >> WriteInOrder(rejects, write_lines)

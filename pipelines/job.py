@@ -13,7 +13,7 @@ from typing import Any
 import apache_beam as beam
 
 from rollsieve.operators.schedule import Schedule
-from rollsieve.pipelines import endpoints, names
+from rollsieve.pipelines import endpoints, names, terminal
 from rollsieve.pipelines.inputs.events import Packing, Reader
 from rollsieve.pipelines.inputs.table import Table
 from rollsieve.pipelines.tasks.task import Task
@@ -21,6 +21,7 @@ from rollsieve.runners.errors import OptionError
 from rollsieve.settings import Settings
 from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.staging import is_stream
+from rollsieve.transforms.files.writing import Writer, summary_writer
 from rollsieve.transforms.live.payloads import Avro, Json
 from rollsieve.transforms.live.publishing import WriteTopic
 from rollsieve.transforms.summarize_packets import SummarizePackets, SummaryOutputs
@@ -99,6 +100,11 @@ class Job:
         if not self.names:
             return results
         return results._replace(summaries=results.summaries | "Name" >> beam.Map(names.labelled, self.names))
+
+    def writer(self) -> Writer:
+        if terminal.wants_table(self.flags.output):
+            return terminal.write_table
+        return summary_writer(self.flags.output, self.schedule.settings.timed, self.flags.output_format)
 
     def publisher(self, url: str, check: bool) -> WriteTopic:
         avro = self.flags.output_format == "avro"

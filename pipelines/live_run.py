@@ -8,7 +8,7 @@ from typing import Any
 import apache_beam as beam
 
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.pipelines import endpoints, terminal
+from rollsieve.pipelines import endpoints
 from rollsieve.pipelines.inputs.messages import MessageReader
 from rollsieve.pipelines.job import Job, Report, pipeline_module
 from rollsieve.runners.errors import OptionError
@@ -17,7 +17,7 @@ from rollsieve.summary import Summary
 from rollsieve.times import format_time, from_datetime, to_datetime
 from rollsieve.transforms import records
 from rollsieve.transforms.files.staging import STANDARD, StagedFile
-from rollsieve.transforms.files.writing import Writer, summary_writer, write_lines
+from rollsieve.transforms.files.writing import Writer, write_lines
 from rollsieve.transforms.live import pubsub_client
 from rollsieve.transforms.live.growing_files import AppendedFile, FileSeries
 from rollsieve.transforms.live.kafka import ReadKafka
@@ -54,11 +54,7 @@ def _build(launch: Launch, job: Job, scratch: str, report: Report) -> None:
     results = job.summarize(read.events, job.schedule)
     whole = results.summaries | "Whole" >> beam.Filter(_is_whole, missed)
 
-    if terminal.wants_table(flags.output):
-        writer: Writer = terminal.write_table
-    else:
-        writer = summary_writer(flags.output, job.schedule.settings.timed, flags.output_format)
-    refused = whole | "Publish" >> _sink(flags.output, writer, launch, job, scratch)
+    refused = whole | "Publish" >> _sink(flags.output, job.writer(), launch, job, scratch)
     skipped = (results.late, results.rejected) | "Skipped" >> beam.Flatten() | "AsLetters" >> beam.Map(_letter)
     letters = (read.dead_letters, skipped, refused) | "DeadLetters" >> beam.Flatten()
     letters | "PublishDeadLetters" >> _sink(job.rejects_name(), write_lines, launch, job, scratch)
