@@ -16,7 +16,7 @@ from rollsieve.objectives.formats import each
 from rollsieve.settings import Settings
 from rollsieve.sketch import Sketch, stored_settings
 from rollsieve.summary import Summary
-from rollsieve.times import EARLIEST, LATEST, UNTIMED, Duration, format_time, to_datetime, to_millis
+from rollsieve.times import EARLIEST, LATEST, UNTIMED, Duration, format_millis, to_millis
 from rollsieve.windows import Window
 
 
@@ -167,7 +167,7 @@ class SlidingSummary:
             raise ValueError("a time window needs the items' times: pass times=")
         before = np.concatenate([[self._sketch.clock], millis[:-1]])
         if (early := np.flatnonzero(millis < before)).size:
-            time, reached = (format_time(to_datetime(int(column[early[0]]))) for column in (millis, before))
+            time, reached = (format_millis(int(column[early[0]])) for column in (millis, before))
             raise ValueError(
                 f"times[{early[0]}]: {time} is before {reached}, which the stream has reached. "
                 "Sort the items by time, or let RollingSummary do it."

@@ -99,3 +99,7 @@ def event_time(millis: int) -> datetime | None:
 
 def format_time(time: datetime) -> str:
     return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds").replace("+00:00", "Z")
+
+
+def format_millis(millis: int) -> str:
+    return format_time(to_datetime(millis))

@@ -11,7 +11,7 @@ from rollsieve.operators.merger import Merger
 from rollsieve.operators.packets import Packet, in_order, split_at
 from rollsieve.operators.schedule import Schedule
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.times import UNTIMED, format_time, to_datetime
+from rollsieve.times import UNTIMED, format_millis
 
 PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
 
@@ -70,7 +70,7 @@ class Timeline:
         late: list[SkippedEvent] = []
         if packet.first_time < self._cursor.closed:
             missed, rest = split_at(packet.batch(), self._cursor.closed)
-            cause = f"late: its key has already moved on to {format_time(to_datetime(self._cursor.closed))}"
+            cause = f"late: its key has already moved on to {format_millis(self._cursor.closed)}"
             late = self._stage.late(self._key, missed, cause)
             if not len(rest):
                 return late

@@ -14,7 +14,7 @@ from rollsieve.pipelines.job import Job, Report, pipeline_module
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch, prepare
 from rollsieve.summary import Summary
-from rollsieve.times import format_time, from_datetime, to_datetime
+from rollsieve.times import format_millis, format_time, from_datetime, to_datetime
 from rollsieve.transforms import records
 from rollsieve.transforms.files.staging import STANDARD, StagedFile
 from rollsieve.transforms.files.writing import Writer, write_lines
@@ -74,7 +74,9 @@ def _source(launch: Launch, job: Job, report: Report) -> tuple[ReadTopic, int | 
             passed_over = None
         else:
             passed_over = start
-            report(f"passing over {older} messages from before {_text(start)}. --start earliest reads them too.")
+            report(
+                f"passing over {older} messages from before {format_millis(start)}. --start earliest reads them too."
+            )
         settings: dict[str, Any] = {"config": dict(topic.config), "readers": flags.readers or launch.parallelism}
         read = ReadKafka(topic.servers, topic.name, time="", start=_moment(start), patience=flags.patience, **settings)
         return read, passed_over
@@ -85,7 +87,7 @@ def _source(launch: Launch, job: Job, report: Report) -> tuple[ReadTopic, int | 
         start = None
         report("this subscription is not rewound, so the first windows hold only its backlog")
     elif start is not None:
-        report(f"seeking the subscription to {_text(start)}. --start earliest leaves it where it is.")
+        report(f"seeking the subscription to {format_millis(start)}. --start earliest leaves it where it is.")
     return ReadPubSub(
         path, time="", start=_moment(start), patience=flags.patience, time_attribute=flags.time_attribute
     ), start
@@ -103,10 +105,6 @@ def _start(job: Job) -> int | None:
 
 def _moment(start: int | None) -> datetime | str:
     return EARLIEST if start is None else to_datetime(start)
-
-
-def _text(millis: int) -> str:
-    return format_time(to_datetime(millis))
 
 
 def _is_whole(summary: Summary, missed_before: int | None) -> bool:

@@ -17,7 +17,7 @@ from rollsieve.objectives.formats import ItemFormat
 from rollsieve.operators.packer import LARGEST_EVENT, LONGEST_KEY, TOO_LARGE
 from rollsieve.pipelines.inputs import cells, dates
 from rollsieve.pipelines.inputs.table import Table
-from rollsieve.times import UNTIMED, format_time, to_datetime
+from rollsieve.times import UNTIMED, format_millis
 from rollsieve.transforms.files.access import FileError
 from rollsieve.transforms.files.rows import Rows
 
@@ -96,7 +96,7 @@ class Times:
         """Shows how a time was understood, which catches a wrong zone or unit."""
         cell = self._cells(rows)[0]
         try:
-            understood = format_time(to_datetime(self.format.millis(cell)))
+            understood = format_millis(self.format.millis(cell))
         except ValueError:
             return []
         return [] if understood == cell else [f"times: {cell} is read as {understood}"]
