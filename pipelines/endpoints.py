@@ -47,12 +47,15 @@ def _properties(path: str) -> dict[str, str]:
 
 
 def topic_sink(url: str, flags: argparse.Namespace, check: bool) -> Sink:
-    if url.startswith(KAFKA):
-        topic = kafka_topic(url, flags)
+    try:
+        if url.startswith(KAFKA):
+            topic = kafka_topic(url, flags)
+            if check:
+                topic.preflight(create=True)
+            return KafkaSink(topic)
+        path = pubsub_client.checked_path(url.removeprefix(PUBSUB), "topics")
         if check:
-            topic.preflight(create=True)
-        return KafkaSink(topic)
-    path = pubsub_client.checked_path(url.removeprefix(PUBSUB), "topics")
-    if check:
-        pubsub_client.preflight(path)
-    return pubsub_client.PubSubSink(path)
+            pubsub_client.preflight(path)
+        return pubsub_client.PubSubSink(path)
+    except ValueError as error:
+        raise OptionError(str(error)) from error

@@ -26,10 +26,7 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
     reader.check(table)
     if flags.speed and reader.times is None:
         raise OptionError(f"{table.name} has no time column, so it has no speed. Pass --rate, or name one with --time.")
-    try:
-        sink = endpoints.topic_sink(flags.output, flags, check=True)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
+    sink = endpoints.topic_sink(flags.output, flags, check=True)
     rejects: list[Reject] = []
     messages = sorted(_messages(table, reader, rejects), key=lambda message: message[0])
 
