@@ -1,7 +1,8 @@
 """Keeps the k items that best represent a sliding window.
 
-This package needs no Beam; `rollsieve.transforms` has the Beam transforms. The names that these two export are the
-public interface, and all other modules may change.
+Importing this package does not load Beam. `rollsieve.transforms` has the Beam transforms, and `rollsieve.pipelines` has
+the command line's pipelines as transforms. The names that these three export are the public interface, and all other
+modules may change.
 """
 
 from rollsieve.encoding.envelope import StateError
@@ -16,6 +17,8 @@ from rollsieve.sliding import SlidingSummary
 from rollsieve.stream import StreamAllThresholds
 from rollsieve.summary import RisingItem, Summary, SummaryItem, Theme
 from rollsieve.windows import CountWindow, GrowingWindow, TimeWindow
+
+__version__ = "0.3.0"
 
 __all__ = [
     "CountWindow",

@@ -9,6 +9,8 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from wheel.wheelfile import WheelFile
 
+import rollsieve
+
 _PACKAGES = (
     "rollsieve",
     *(f"rollsieve.{name}" for name in ("tables", "operators", "transforms", "runners", "pipelines")),
@@ -17,7 +19,7 @@ _PACKAGES = (
 
 def repack(folder: str, extras: Sequence[str]) -> Path:
     """Workers install a wheel without extras, so the requirements of `extras` become plain ones."""
-    version = importlib.metadata.version("rollsieve")
+    version = rollsieve.__version__
     python = f"cp{sys.version_info.major}{sys.version_info.minor}"
     tag = f"{python}-{python}-{sysconfig.get_platform().replace('-', '_').replace('.', '_')}"
     metadata = ["Metadata-Version: 2.1", "Name: rollsieve", f"Version: {version}"]
