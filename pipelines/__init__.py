@@ -1,4 +1,4 @@
-"""The pipelines as Beam transforms. `job` puts them between a source and sinks, and `cli` is the command line."""
+"""The command line's pipelines as Beam transforms, for use behind a source of your own."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

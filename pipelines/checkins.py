@@ -38,18 +38,38 @@ def _radius(text: str) -> str:
 @dataclass(kw_only=True, eq=False)
 class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
     NAME, ROLES, FIELDS, WINDOW = "checkins", CHECKIN_ROLES, ("lat", "lon", "busiest"), ("7d", "1d")
-    PURPOSE = "the places whose surroundings reach the most users; or the busiest areas"
 
     objective: str = objective_option(
-        "coverage: the places whose surroundings reach the most users of the history. exemplars: the most typical, the "
-        "areas with most of the window's own check-ins. logdet: the most different, outliers first",
+        "`coverage` picks the places whose surroundings reach the most users of the history. `exemplars` picks the "
+        "busiest areas. `logdet` picks places that lie apart.",
         (*AMOUNT_TERMS, "facility"),
+        more="Coverage lays a grid of 80,000 by 80,000 cells over the globe, each about 250 by 500 m at the equator. "
+        "A check-in covers the users that the history saw in its cell or the eight around it. Exemplars and "
+        "log-det need no history and no user column.",
     )
-    user: str | None = column()
-    lat: str | None = column()
-    lon: str | None = column()
-    history: str | None = option("objective", "who was seen where (default: the input's first 20%)", "FILE")
-    radius: str | None = option("exemplars", f"of an area, in m or km (default: {RADIUS})", parse=_radius)
+    user: str | None = column("The column of the users.")
+    lat: str | None = column(
+        "The column of the latitudes, in degrees.",
+        more="Leave a missing position empty, and do not write 0,0. A run, a live job or a transform warns if at "
+        "least five check-ins, and 1% of them, are at exactly that point.",
+    )
+    lon: str | None = column("The column of the longitudes, in degrees.")
+    history: str | None = option(
+        "objective",
+        "A file of earlier check-ins, which tells coverage who was seen where.",
+        "FILE",
+        more="Without it, the first 20% of the input by time is the history, and only the rest is summarized. A topic "
+        "needs it. A run over files warns if the history saw nobody near more than a fifth of the check-ins.",
+    )
+    radius: str | None = option(
+        "exemplars",
+        f"The radius of an area under exemplars, with m or km. Default: {RADIUS}.",
+        "DISTANCE",
+        parse=_radius,
+        more="The picks are the places that have the most of the window's check-ins within this distance. An item's "
+        "id and coordinates are the centre's, and `data.busiest` is the id of the area's most visited place. "
+        "`data.name` is that place's name from --names, or else its id.",
+    )
 
     @property
     def needs_history(self) -> bool:

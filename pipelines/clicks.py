@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -31,19 +32,47 @@ SWAMPING = 0.9  # of the vectors' squared length, on average
 @dataclass(kw_only=True, eq=False)
 class ClickPipeline(VectorPipeline):
     NAME, ROLES, FIELDS = "clicks", CLICK_ROLES, ("features", "categories")
-    PURPOSE = "the most different visits, outliers first; or the most typical"
 
     objective: str = objective_option(
-        "logdet: the most different, outliers first. exemplars: the most typical, each with the share of the window "
-        "that it stands for",
+        "`logdet` picks the most different visits, outliers first. `exemplars` picks the most typical, each with the "
+        "number of visits that it stands for.",
         ("facility", *AMOUNT_TERMS),
+        more="Each vector is first scaled to unit length, and a zero vector stays zero. The terms `probabilistic`, "
+        "`sqrt` and `log` take no negative features.",
     )
     features: Sequence[str] = option(
-        "columns", "columns, patterns such as 'age_*', or one list column", "A,B,C", default=(), parse=names
+        "columns",
+        "The columns of the features, patterns such as `age_*`, or one column of lists.",
+        "A,B,C",
+        default=(),
+        parse=names,
+        more="By default it is a column called features, vector or embedding. Failing that it is the columns with "
+        "`feature` in their names, if they are a numbered series or at least half of the rest. Failing that it "
+        "is all columns that have no other role and are not kept. Of these, columns of ids are categories. "
+        "Columns of times are left out, and a lone one is the events' time. On a topic, "
+        "the features are in the order of their names.",
     )
-    categorical: Sequence[str] = option("columns", "features whose numbers are names", "A,B", default=(), parse=names)
-    missing: float | None = option("columns", "for empty numeric cells (default: reject)", "VALUE", parse=finite)
-    scale: bool = option("objective", "for files: put the numeric features on one footing", default=False)
+    categorical: Sequence[str] = option(
+        "columns",
+        "Features whose numbers are names and not amounts.",
+        "A,B",
+        default=(),
+        parse=names,
+        more="These, and all columns of text, are hashed one-hot into 256 further dimensions.",
+    )
+    missing: float | None = option(
+        "columns",
+        "The number that fills an empty numeric cell. By default such a row is rejected.",
+        "VALUE",
+        parse=finite,
+    )
+    scale: bool = option(
+        "objective",
+        "Give each numeric feature mean 0 and standard deviation 1 over the whole input. It needs files.",
+        default=False,
+        more="For the terms that take no negative amounts it only divides, by the root mean square. Without it, a run "
+        "warns if one column is 90% or more of the squared length of the first rows' vectors.",
+    )
 
     def infer(self, sample: Sample) -> Schema:
         self._require(sample, [])
@@ -67,6 +96,9 @@ class ClickPipeline(VectorPipeline):
             vectors=[vectors[name] for name in amounts if name in vectors],
             categories=categories,
         )
+
+    def _own_formats(self) -> dict[str, Any]:
+        return {} if self.missing is None else {"missing": self.missing}
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:
         self._check_options(input)

@@ -15,35 +15,48 @@ from rollsieve.time_patterns import expression
 
 @dataclass(frozen=True)
 class Flag:
-    """
+    """How the command line takes an option, and how the help and the reference describe it.
+
     Attributes:
-        section: Of `--help`. A command takes the options of some sections.
+        section: Its heading in `--help-all`. A command takes the options of some sections.
+        help: What it is for, in a sentence or two. `--help` and a transform's docstring show only this.
         parse: Makes the value from text, or raises `ValueError`. `bool` makes a switch.
+        more: Its rules and edge cases, which `--help-all` and the reference add.
     """
 
     section: str
-    help: str | None
-    metavar: str | None
-    parse: Callable[[str], Any]
-    choices: Sequence[str] | None
+    help: str
+    metavar: str | None = None
+    parse: Callable[[str], Any] = str
+    choices: Sequence[str] | None = None
+    more: str = ""
 
 
 def option(
     section: str,
-    help: str | None = None,
+    help: str,
     metavar: str | None = None,
     *,
     default: Any = None,
     parse: Callable[[str], Any] = str,
     choices: Sequence[str] | None = None,
+    more: str = "",
 ) -> Any:
-    flag = Flag(section, help, metavar, bool if isinstance(default, bool) else parse, choices)
+    is_switch = isinstance(default, bool)
+    if default and not is_switch:
+        help += f" Default: {default}."
+    flag = Flag(section, help, metavar, bool if is_switch else parse, choices, more)
     return field(default=default, metadata={Flag: flag})
 
 
-def column(help: str | None = None) -> Any:
+def column(help: str, more: str = "") -> Any:
     """An option that names the column of a role."""
-    return option("columns", help, "FIELD")
+    return option("columns", help, "FIELD", more=more)
+
+
+def flags_of(kind: Any) -> dict[str, Flag]:
+    """Those fields of the dataclass `kind` that were declared with `option`, by name."""
+    return {each.name: each.metadata[Flag] for each in fields(kind) if Flag in each.metadata}
 
 
 def options_of(kind: Any, source: object) -> dict[str, Any]:

@@ -1,20 +1,18 @@
-"""What all pipelines share: options, and the way from them to a schema and a plan. It knows no Beam."""
+"""What all pipelines share: the way from their options to a schema and a plan. It knows no Beam."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import tzinfo
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from rollsieve.encoding.arrow_types import python_values
-from rollsieve.pipelines import options as parse
 from rollsieve.pipelines.inputs.files import Input, remote_files
 from rollsieve.pipelines.inputs.names import read_names
 from rollsieve.pipelines.objectives.terms import EXEMPLARS, quota_of, terms_of
-from rollsieve.pipelines.options import column, option, options_of
+from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.plan import COST, DATA, GROUP, ID, ITEM, KEY, TIME, Plan
-from rollsieve.settings import ALGORITHMS
+from rollsieve.pipelines.shared_options import PipelineOptions, SketchOptions
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.infer.features import with_commas
@@ -23,82 +21,20 @@ from rollsieve.tables.infer.roles import Roles
 from rollsieve.tables.infer.sample import MissingColumns, Origin, Sample
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import simplified
-from rollsieve.tables.schema import DATE_ORDERS, ROLES, TIME_UNITS, Schema, parse_zone
-from rollsieve.times import Duration
-from rollsieve.windows import CountWindow, TimeWindow, Window
+from rollsieve.tables.schema import ROLES, Schema
+from rollsieve.windows import CountWindow, TimeWindow
 
 MANY_REPEATING = 0.1  # of the summaries
 
 
 @dataclass(kw_only=True, eq=False)
-class SketchOptions:
-    """Those that `SlidingSummary` takes under the same names."""
-
-    epsilon: float = option("summary", "slack in the guarantee", default=0.1, parse=float)
-    algorithm: str = option("operation", default="smooth", choices=list(ALGORITHMS))
-    refine: bool = option("operation", "--no-refine gives the paper's own answer", default=True)
-    subwindow: int | Duration | None = option(
-        "summary", "for bidirectional: what it buffers (default: an eighth of the window)", parse=parse.length
-    )
-    steady: float | None = option(
-        "summary", "keep live items unless replacing them gains more, such as 0.02", "SHARE", parse=float
-    )
-    themes: bool = option("trends", "for exemplars: give picks a theme that lasts from slide to slide", default=False)
-    rising: int | Duration | None = option(
-        "trends",
-        "for exemplars: list what is far more frequent in this last span, as in 3m",
-        "SPAN",
-        parse=parse.length,
-    )
-    budget: float | None = option("constraints", "the most that a summary's items may cost", parse=parse.positive)
-    one_per_id: bool = option("constraints", "at most one item for each id", default=False)
-
-
-@dataclass(kw_only=True, eq=False)
-class TransformOptions(SketchOptions):
-    """And those that `RollingSummary` adds."""
-
-    lateness: Duration = option("operation", "how long to wait for stragglers; a file has none", default="0s")
-    idle_timeout: Duration | None = option("operation", "for count windows: free a key that is silent so long", "TIME")
-    shards: int = option("operation", "for time windows: spread each key over so many workers", default=1, parse=int)
-    key_groups: int | None = option("topics", "for thousands of keys: store them in N groups", "N", parse=parse.count)
-    forget_after: Duration = option("topics", "how long an emptied key knows what is late", "TIME", default="1d")
-    on_error: Literal["reject", "raise"] = "reject"
-
-
-@dataclass(kw_only=True, eq=False)
-class Pipeline(TransformOptions, ABC):
+class Pipeline(PipelineOptions, ABC):
     """A kind of event, with its columns and objectives. A column that is not named is found by its usual names."""
 
     NAME: ClassVar[str]
-    PURPOSE: ClassVar[str]
     WINDOW: ClassVar[tuple[str, str]] = "10000", "1000"  # the command's default, and its slide
     ROLES: ClassVar[Roles]
     FIELDS: ClassVar[tuple[str, ...]]  # that it may put in an item's data
-
-    window: Window
-    objective: str
-    schema: Schema | None = None
-    k: int = option("summary", "items per summary", default=10, parse=int)
-    sample: int | None = option("exemplars", "how many of a window's events to estimate from", "N", parse=parse.count)
-    key: str | None = column("keep one window for each value of this field")
-    id: str | None = column("like the other fields, only needed if its name is unusual; a.b is nested")
-    time: str | None = column("or DATE,TIME for two columns")
-    keep: Sequence[str] = option("columns", "carry these into each item's data", "A,B", default=(), parse=parse.names)
-    score: str | None = option("objective", "for score: a non-negative number", "FIELD")
-    cost: str | None = option("constraints", "each event's cost, such as its tokens or its seconds", "FIELD")
-    quota: str | None = option("constraints", "at most N items for each value of the field, as in author=2", "FIELD=N")
-    given: str | None = option("constraints", "known events: only what is new beside them counts", "FILE")
-    names: str | None = option("output", "label items from a file of ids and names", "FILE")
-    encoding: str | None = option("reading", "default: as marked, or UTF-8, or a stated guess", parse=parse.encoding)
-    header: bool | None = option("reading", "whether the first row names the columns", parse=bool)
-    rows: str | None = option("reading", "where in a JSON document, such as response.items; or a sheet", "PATH")
-    timezone: tzinfo | None = option("reading", "of times that name none (default: UTC)", "ZONE", parse=parse_zone)
-    date_order: str | None = option("reading", "of dates such as 01/02/2024, if unsettled", choices=DATE_ORDERS)
-    time_unit: str | None = option("reading", "of numbers (default: by their size)", choices=TIME_UNITS)
-    time_format: str | None = option("reading", "of other times, as in '%d.%m.%Y %H:%M:%S'", parse=parse.time_format)
-    year: int | None = option("reading", "of the first time, if times have none (default: a guess)", parse=parse.year)
-    decimal_comma: bool = option("reading", "read 1,234 as a fraction, though no other number shows it", default=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.schema, Schema | None):
@@ -157,11 +93,15 @@ class Pipeline(TransformOptions, ABC):
 
     def with_formats(self, schema: Schema) -> Schema:
         """With what the options say of how cells are written."""
-        names = ("timezone", "date_order", "time_unit", "time_format", "separator", "missing")
-        said = {name: value for name, value in options_of(self, self).items() if name in names and value != ""}
+        names = ("timezone", "date_order", "time_unit", "time_format")
+        said = {name: value for name in names if (value := getattr(self, name))} | self._own_formats()
         said |= {"two_digit_years": True} if self.date_order else {}
         said |= {"time_format": None} if self.time_unit else {}
         return replace(schema, **said)
+
+    def _own_formats(self) -> dict[str, Any]:
+        """What this pipeline's own options add to that."""
+        return {}
 
     def open(self, pattern: str, scratch: str) -> Input:
         """The files of the events."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from operator import itemgetter
+from typing import Any
 
 import rollsieve
 from rollsieve.pipelines.inputs.files import Input
@@ -22,17 +23,36 @@ from rollsieve.tables.schema import Schema
 @dataclass(kw_only=True, eq=False)
 class SetPipeline(registry.TokenPipeline):
     NAME, ROLES, FIELDS = "sets", SET_ROLES, ("tokens",)
-    PURPOSE = "the events that hold the most distinct tokens between them; or the most typical"
 
     objective: str = objective_option(
-        "coverage: the most distinct tokens, which favours long and unusual events. exemplars: the most typical, those "
-        "that hold the window's frequent tokens",
+        "`coverage` picks the most distinct tokens, which favours long and unusual events. `exemplars` picks the most "
+        "typical events, those that hold the window's frequent tokens.",
         AMOUNT_TERMS,
     )
-    tokens: str | None = column("a list, or text with separators; a.b takes b from each object in a")
-    separator: str | None = option("columns", "between the tokens in a cell (default: a guess, which is reported)")
-    text: str | None = column("prose, whose words are the tokens")
-    group_by: str | None = column("for files: make one event of the rows that share a value")
+    tokens: str | None = column(
+        "The column of the tokens: a list, tags such as `<a><b>`, or text with separators.",
+        more="`entities.hashtags.tag` takes a field from each object of a list. A row without tokens is an event with "
+        "none.",
+    )
+    separator: str | None = option(
+        "columns",
+        "What stands between the tokens in a cell. By default it is guessed.",
+        "TEXT",
+        more="A bar, a semicolon, a comma or a blank counts only where the first rows bear it out. Otherwise a cell "
+        "is one token, as a label such as 'Billing question' is. The run reports its guess, with the first row's "
+        "tokens.",
+    )
+    text: str | None = column(
+        "A column of prose, whose words are taken as the tokens.",
+        more="They are its distinct, case-folded words, without English function words. A URL gives its host, and "
+        "hashtags, mentions and codes such as ERR-42 stay whole. Scripts without spaces give pairs of "
+        "characters.",
+    )
+    group_by: str | None = column(
+        "Make one event of a key's rows that share a value of this column. It needs files.",
+        more="The rows may stand anywhere in the files. The event's id is that value, its tokens are those of all its "
+        "rows, and its time and other fields are those of the earliest.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,6 +87,9 @@ class SetPipeline(registry.TokenPipeline):
         if not (schema.tokens or schema.text):
             raise ValueError("the schema of sets needs tokens or text")
         return only(schema, "group_by", "text" if schema.text and not self.tokens else "tokens")
+
+    def _own_formats(self) -> dict[str, Any]:
+        return {"separator": self.separator} if self.separator else {}
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:
         if self.text and (self.tokens or self.separator):

@@ -27,11 +27,16 @@ from rollsieve.windows import TimeWindow
 @dataclass(kw_only=True, eq=False)
 class TextPipeline(Pipeline):
     NAME, ROLES, FIELDS = "texts", TEXT_ROLES, ("text", "words")
-    PURPOSE = "what the lines of a log, or posts, or tickets are saying, and how often"
 
     objective: str = EXEMPLARS
-    text: str | None = column("what is said (default: a usual name, or the column of prose, or each whole line)")
-    themes: bool = option("trends", "on by default: picks have a theme that lasts from slide to slide", default=True)
+    text: str | None = column(
+        "The column of the texts.",
+        more="By default it has a usual name, such as message, text, body, content or title, or else it is the column "
+        "with the most words. In a file that is no table, each whole line is a text.",
+    )
+    themes: bool = option(
+        "trends", "Give each pick a `theme` that lasts from slide to slide. Here it is on by default.", default=True
+    )
 
     @property
     def line_field(self) -> str:

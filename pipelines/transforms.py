@@ -1,9 +1,11 @@
 """The pipelines as Beam transforms."""
 
 import copy
+import inspect
 import pickle
 import tempfile
-from typing import Any, cast
+import textwrap
+from typing import Any, TypeVar, cast
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
@@ -16,9 +18,11 @@ from rollsieve.pipelines.clicks import ClickPipeline
 from rollsieve.pipelines.inputs.collections import InferSchema, compacted
 from rollsieve.pipelines.inputs.elements import GatherFn
 from rollsieve.pipelines.inputs.names import labelled
-from rollsieve.pipelines.pipeline import Pipeline, TransformOptions
+from rollsieve.pipelines.options import flags_of
+from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Plan
 from rollsieve.pipelines.sets import SetPipeline
+from rollsieve.pipelines.shared_options import TransformOptions
 from rollsieve.pipelines.texts import TextPipeline
 from rollsieve.summary import Summary
 from rollsieve.transforms import RollingSummary, SummaryOutputs
@@ -54,7 +58,10 @@ class _Transform(Pipeline, beam.PTransform[PCollection[Any], PCollection[Summary
         self._all_outputs = False
 
     def with_outputs(self) -> beam.PTransform[PCollection[Any], SummaryOutputs]:
-        """This transform, but returning `SummaryOutputs`: the late and rejected rows as well."""
+        """This transform, but returning `SummaryOutputs`, which has the late and the rejected rows as well.
+
+        Without it, those are counted in a warning, and a bounded run with no usable row fails.
+        """
         transform = copy.copy(self)
         transform._all_outputs = True
         return cast("beam.PTransform[PCollection[Any], SummaryOutputs]", transform)
@@ -79,36 +86,111 @@ class _Transform(Pipeline, beam.PTransform[PCollection[Any], PCollection[Summary
         return Summarize(self, plan, self._all_outputs).expand(tables)
 
 
+_HOW_ROWS_ARE_READ = """\
+It takes Arrow tables and record batches, pandas and polars frames, dicts and Beam's rows, bounded or not, and has the
+guarantees of `RollingSummary`. `docs/library.md` says how the rows are read. The arguments are the flags of
+`rollsieve {name}`, whose `--help-all` says more of each. Where a flag has commas, the argument is a list. What needs
+files as the input is refused."""
+_WITHOUT_FLAGS = {
+    "window": "A `TimeWindow`, a `CountWindow` or a `GrowingWindow`.",
+    "objective": 'Only "exemplars".',  # where a pipeline offers no choice
+    "schema": "A `Schema`, which says how the rows are read. By default it is inferred from them.",
+    "on_error": '"reject" sends an unusable row to `with_outputs().rejected`. "raise" fails the bundle instead.',
+}
+Kind = TypeVar("Kind", bound=type[Pipeline])
+
+
+def _with_arguments(kind: Kind) -> Kind:
+    """Puts the options' help into the docstring, before its example."""
+    helps = _WITHOUT_FLAGS | {name: flag.help for name, flag in flags_of(kind).items()}
+    own_first = [name for base in kind.__mro__ for name in inspect.get_annotations(base) if name in helps]
+    wrapper = textwrap.TextWrapper(116, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+    arguments = (wrapper.fill(f"{name}: {helps[name]}") for name in dict.fromkeys(["window", "k", *own_first]))
+    section = "\n".join([_HOW_ROWS_ARE_READ.format(name=kind.NAME), "", "Args:", *arguments, "", ">>>"])
+    kind.__doc__ = inspect.cleandoc(kind.__doc__ or "").replace(">>>", section, 1)
+    return kind
+
+
+@_with_arguments
 class Checkins(CheckinPipeline, _Transform):
     """At every slide, the k places that best represent the window's check-ins, as a `Summary`.
 
-    It takes Arrow tables, data frames or dicts, and its keyword arguments are the flags of `rollsieve checkins`, with
-    `schema` and `on_error`. The default objective needs a `history` file. "exemplars" and "logdet" need none.
+    The default objective needs a `history` file. "exemplars" and "logdet" need none. An item's id is the place, and its
+    data has `lat` and `lon`.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> rows = [
+    ...     {"time": "2024-05-01T09:05Z", "place": "pier", "lat": 51.5, "lon": -0.1},
+    ...     {"time": "2024-05-01T09:20Z", "place": "pier", "lat": 51.5, "lon": -0.1},
+    ...     {"time": "2024-05-01T09:40Z", "place": "mill", "lat": 52.2, "lon": 0.1},
+    ... ]
+    >>> with beam.Pipeline() as pipeline:
+    ...     summaries = pipeline | beam.Create(rows) | Checkins(window=TimeWindow("1h"), k=1, objective="exemplars")
+    ...     picks = summaries | beam.FlatMap(lambda summary: summary.items)
+    ...     _ = picks | beam.Map(lambda item: print(item.id, item.stands_for))
+    pier 2
     """
 
 
+@_with_arguments
 class Clicks(ClickPipeline, _Transform):
-    """At every slide, the window's k most different or most typical visits, as a `Summary`.
+    """At every slide, the window's k most different or most typical vectors of features, as a `Summary`.
 
-    It takes Arrow tables, data frames or dicts, and its keyword arguments are the flags of `rollsieve clicks`, with
-    `schema` and `on_error`.
+    Each vector is scaled to unit length. An item's data has its `features`, and any `categories`.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> rows = [
+    ...     {"time": "2024-05-01T09:05Z", "id": "a", "features": [1.0, 0.0]},
+    ...     {"time": "2024-05-01T09:20Z", "id": "b", "features": [1.0, 1.0]},
+    ...     {"time": "2024-05-01T09:40Z", "id": "c", "features": [0.0, 1.0]},
+    ... ]
+    >>> with beam.Pipeline() as pipeline:
+    ...     summaries = pipeline | beam.Create(rows) | Clicks(window=TimeWindow("1h"), k=1, objective="exemplars")
+    ...     picks = summaries | beam.FlatMap(lambda summary: summary.items)
+    ...     _ = picks | beam.Map(lambda item: print(item.id, item.stands_for))
+    b 3
     """
 
 
+@_with_arguments
 class Sets(SetPipeline, _Transform):
     """At every slide, the window's k events that hold the most, or the most frequent, tokens, as a `Summary`.
 
-    It takes Arrow tables, data frames or dicts, and its keyword arguments are the flags of `rollsieve sets`, with
-    `schema` and `on_error`.
+    An item's data has its `tokens`.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> rows = [
+    ...     {"time": "2024-05-01T09:05Z", "id": "a", "tags": ["rain", "rail"]},
+    ...     {"time": "2024-05-01T09:20Z", "id": "b", "tags": ["rain"]},
+    ...     {"time": "2024-05-01T09:40Z", "id": "c", "tags": ["jazz"]},
+    ... ]
+    >>> with beam.Pipeline() as pipeline:
+    ...     summaries = pipeline | beam.Create(rows) | Sets(window=TimeWindow("1h"), k=2)
+    ...     picks = summaries | beam.FlatMap(lambda summary: summary.items)
+    ...     _ = picks | beam.Map(lambda item: print(item.id, item.gain))
+    a 2.0
+    c 1.0
     """
 
 
+@_with_arguments
 class Texts(TextPipeline, _Transform):
     """At every slide, the k texts that best say what the window's texts are saying, as a `Summary`.
 
-    An item's data has its `text` and its `words`, and `stands_for` counts the events that are like it. It takes plain
-    strings, Arrow tables, data frames or dicts, and its keyword arguments are the flags of `rollsieve texts`, with
-    `schema` and `on_error`.
+    An item's data has its `text` and its `words`, and `stands_for` counts the events that are like it. A plain string
+    is taken as a line of a log, which may begin with its time.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> rows = [f"2024-03-05 10:00:0{n} ERROR disk {n} is full" for n in range(9)]
+    >>> with beam.Pipeline() as pipeline:
+    ...     summaries = pipeline | beam.Create(rows) | Texts(window=TimeWindow("1m"))
+    ...     picks = summaries | beam.FlatMap(lambda summary: summary.items)
+    ...     _ = picks | beam.Map(lambda item: print(item.stands_for, item.data["words"]))
+    9 ['error', 'disk', 'full']
     """
 
 

@@ -1,4 +1,4 @@
-"""The `rollsieve` command. Beam takes a second to import, so that waits until the flags are known to be good."""
+"""The `rollsieve` command. Imports are most of a short run, so each waits until it is known to be needed."""
 
 import argparse
 import logging
@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from rollsieve.pipelines.cli.overview import outline
 from rollsieve.pipelines.cli.pasting import command_line
 from rollsieve.pipelines.cli.startup import import_arrow, import_beam
 from rollsieve.pipelines.job.options import is_topic
@@ -19,13 +20,16 @@ from rollsieve.tables.errors import FileError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    if argv and argv[0] in ("-h", "--help", "--version"):
+        outline()[0].parse_args(argv[:1])  # which prints, and exits
     import_arrow()
     from rollsieve.pipelines.cli.flags import parse_flags
 
     flags, beam_flags = parse_flags(argv)
     try:
         with _interruptible(), tempfile.TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch:
-            return _reporting(flags, beam_flags, scratch, sys.argv[1:] if argv is None else argv)
+            return _reporting(flags, beam_flags, scratch, argv)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -85,7 +89,8 @@ def _columns_to_try(missing: Sequence[str], suggestion: dict[str, str]) -> dict[
 def _run(flags: argparse.Namespace, beam_flags: list[str], scratch: str) -> int:
     """Imports only what the command needs."""
     import_beam()
-    from rollsieve.pipelines.cli.flags import PIPELINES, job_of
+    from rollsieve.pipelines.cli.arguments import PIPELINES
+    from rollsieve.pipelines.cli.flags import job_of
     from rollsieve.transforms.live.messages import BrokerError
 
     try:

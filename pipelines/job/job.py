@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from rollsieve.operators.config import OperatorConfig, OperatorOptions
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.job.options import JobOptions, is_topic
-from rollsieve.pipelines.pipeline import Pipeline, SketchOptions
+from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Plan
+from rollsieve.pipelines.shared_options import SketchOptions
 from rollsieve.runners.errors import OptionError
 from rollsieve.settings import Settings
 from rollsieve.tables.errors import FileError

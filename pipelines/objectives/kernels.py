@@ -29,11 +29,20 @@ Matrix = NDArray[np.float64]
 class VectorPipeline(Pipeline):
     bandwidth: float | Literal["auto"] | None = option(
         "objective",
-        "of the rbf kernel; for files, auto measures one (default: 1 km for checkins, 0.75 for clicks)",
+        "The bandwidth of the RBF kernel, or `auto`. Default: 1 (km) for checkins, and 0.75 for clicks.",
+        "WIDTH",
         parse=lambda text: text if text == AUTO else positive(text),
+        more="`auto` takes the median distance between a few hundred events, spread evenly over the input, and "
+        "reports it. It needs files. A run suggests it if all of log-det's gains tie in most summaries.",
     )
-    kernel: str | None = option("objective", "default: rbf, but cosine for exemplars", choices=("rbf", "cosine"))
-    reference: str | None = option("objective", "for facility: events like the input's, to be represented", "FILE")
+    kernel: str | None = option(
+        "objective",
+        "How the similarity of two vectors is measured. Default: rbf, but cosine for the exemplars of clicks.",
+        choices=("rbf", "cosine"),
+    )
+    reference: str | None = option(
+        "objective", "A file of events like the input's, which the term `facility` is to represent.", "FILE"
+    )
 
     def bandwidth_for(self, default: float, input: Input | None, vectors: Tabulator, notes: list[str]) -> float:
         """`auto` is the median distance between two different events."""

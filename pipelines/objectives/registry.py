@@ -38,8 +38,19 @@ Registry = Mapping[str, tuple[Callable[[], Objective], Item]]
 class TokenPipeline(Pipeline):
     """One whose objectives can cover tokens."""
 
-    weights: str | None = option("objective", "tokens or users, and their weights; any other weighs 1", "FILE")
-    probability: float = option("objective", "for probabilistic: of each token", default=0.5, parse=positive)
+    weights: str | None = option(
+        "objective",
+        "A file of tokens or users and their weights. Any other weighs 1.",
+        "FILE",
+        more="It is for the terms `coverage`, `probabilistic`, `sqrt` and `log`.",
+    )
+    probability: float = option(
+        "objective",
+        "For the term `probabilistic`: the chance that an event covers each of its tokens.",
+        "P",
+        default=0.5,
+        parse=positive,
+    )
 
     def over_tokens(self, tokens: Item, scratch: str) -> Registry:
         weights = read_weights(self.weights, scratch)

@@ -18,11 +18,15 @@ class Term(NamedTuple):
     name: str
 
 
-def objective_option(main: str, others: Sequence[str]) -> Any:
-    """`main` describes a pipeline's chief objectives, and begins with the name of its default."""
-    default = main.partition(":")[0]
-    also = f"Also {', '.join(others)}, score, your own as MODULE:NAME, or a sum such as '{default}+0.1*score'"
-    return option("objective", f"{main}. {also}", "TERMS", default=default)
+def objective_option(main: str, others: Sequence[str], more: str = "") -> Any:
+    """`main` describes a pipeline's chief objectives, and begins with the name of its default in backticks."""
+    default = main.split("`")[1]
+    terms = (
+        f"The other terms are {', '.join(f'`{name}`' for name in others)} and `score`, and an objective of your own as "
+        "`MODULE:NAME`, which is found on PYTHONPATH and gets each event's `data` as its item. Terms can be weighted "
+        f"and added, as in `{default}+0.1*score`, but `exemplars` always stands alone."
+    )
+    return option("objective", main, "TERMS", default=default, more=f"{more} {terms}".lstrip())
 
 
 def terms_of(objective: str) -> list[Term]:
