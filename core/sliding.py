@@ -24,34 +24,45 @@ from rollsieve.windows import Window
 
 
 class SlidingSummary:
-    """Keeps the k items that best represent a sliding window, without keeping the window.
+    """Keeps the k items that best represent a sliding window, without keeping the window and without Beam.
 
     Every summary is worth at least (1/3 - epsilon) of the best k items of its window, and says in `upper_bound` what
-    those could be worth at most. The summaries do not depend on how the stream is cut into calls, except that under
-    `Exemplars` and `FrequentTokens` the counts of repeated items can, within the sampling error.
+    those could be worth at most. The algorithms are those of Epasto, Lattanzi, Vassilvitskii and Zadimoghaddam,
+    "Submodular Optimization over Sliding Windows" (WWW 2017). `Exemplars` and `FrequentTokens` are estimated on a
+    sample instead, and have no such ratio.
+
+    The summaries do not depend on how the stream is cut into calls. Only on a sample can the counts of repeated items
+    do so, within the sampling error.
 
     Args:
-        objective: `Coverage()`, `LogDet()` or another `Objective`, or a function of a list of items.
-        k: The most items in a summary.
-        window: A `CountWindow`, a `TimeWindow` or a `GrowingWindow`.
-        epsilon: 0.1 by default. Smaller tightens the guarantee, at the cost of time and memory.
-        algorithm: "smooth", the default, is the smooth histogram of Epasto et al. Their "bidirectional" algorithm
-            guarantees (1/2 - epsilon) and holds more. The baselines are "greedy", which keeps the whole window, and
-            "random".
-        refine: Improve each answer by greedy and swaps over the items held. False gives the paper's own answer.
-        subwindow: For "bidirectional": how many events, or how long a time, it buffers. By default an eighth of the
-            window. A longer one costs memory and saves time.
-        steady: Keep the last summary's live items unless replacing them gains more than this share, such as 0.02.
-        budget: The most that a summary's items may cost together. `extend` then needs `costs`.
-        per_group: The most items of one group in a summary. `extend` then needs `groups`.
-        one_per_id: No two items of a summary have the same id. These three limits lower the proved ratio: see
-            `docs/constraints.md`.
-        given: Items that the reader has already. Values and gains count only what is new beside them.
-        themes: Give each pick a `theme`, which stays while the picks stand for the same thing, and returns when that
-            does.
-        rising: A span such as "3m", or a number of events for a count window. Each summary then lists in `rising` what
-            is far more frequent in that last span than in the rest of the window. Both are for `Exemplars` and
-            `FrequentTokens`: see `docs/trends.md`.
+        objective: What makes a summary good: `Exemplars()`, `Coverage()` or another `Objective`, or a function of a
+            list of items.
+        k: The most items in a summary, up to 10,000.
+        window: A `TimeWindow`, a `CountWindow` or a `GrowingWindow`.
+        epsilon: The slack in the guarantee, 0.1 by default. A smaller one costs time and memory.
+        algorithm: "smooth", the default, is the smooth histogram. "bidirectional" guarantees (1/2 - epsilon) and holds
+            more items. The baselines are "greedy", which keeps the whole window, and "random".
+        refine: Whether to improve each answer by greedy and swaps over the items held. It is on by default, and False
+            gives the paper's own answer.
+        subwindow: How many events, or how long a time, "bidirectional" buffers. It is an eighth of the window by
+            default. A longer one costs memory and saves time.
+        steady: Keep the last summary's items while they are in the window, unless replacing them gains more than this
+            share, such as 0.02.
+        budget: The most that a summary's items may cost together. It needs `costs` in `extend`. Costs are added as
+            doubles, so 0.1 and 0.2 do not fit a budget of 0.3. Whole numbers are exact.
+        per_group: The most items of one group in a summary. It needs `groups` in `extend`.
+        one_per_id: Whether to allow no id twice in a summary, whatever the content. This, `budget` and `per_group`
+            lower the proved ratio: see `docs/constraints.md`.
+        given: Up to 10,000 items that the reader has already. Values and gains count only what is new beside them. They
+            take no place, cost nothing and never expire. They have no ids, so under an objective that rewards a second
+            copy, such as `LogDet` or `Score`, an event that equals one keeps that reward. Every set that an algorithm
+            tries starts from them, so hundreds make `LogDet` slow. The events that are nearest to one are in no
+            `stands_for`.
+        themes: Whether to give each pick a `theme`, which stays while the picks stand for the same thing, and returns
+            when that thing does. It needs `Exemplars` or `FrequentTokens`.
+        rising: A span such as "3m", or a number of events for a count window. Each summary then lists what is far more
+            frequent in that last span than in the rest of the window. It needs `Exemplars` or `FrequentTokens`: see
+            `docs/trends.md`.
 
     >>> from rollsieve import CountWindow, Coverage
     >>> sketch = SlidingSummary(Coverage(), k=2, window=CountWindow(4, slide=2))
@@ -80,20 +91,32 @@ class SlidingSummary:
     ) -> list[Summary]:
         """Adds the items, and returns the summaries of the windows that they closed.
 
+        Batches are much faster than single items, and sparse matrices and arrays are faster than lists. An item, or a
+        field of one, may be a list, a tuple, a NumPy or Arrow array, or a series. Many items can also be given at once:
+
+        - A column of pandas, polars or Arrow, in any layout, gives an item for each value.
+        - Under `Coverage`, a matrix or table that is sparse, boolean, or of only 0 and 1 gives each row's set columns.
+          A table's tokens are its column names. Any other matrix of integers gives rows of tokens.
+        - A table of numbers gives vectors. Weights find its columns by name if they have names, and else by position.
+        - For `WeightedSum` or an objective of your own, a table gives a dict for each row.
+
+        If an objective of your own raises half way through a call, the sketch must be restored with `from_bytes`.
+
         Args:
-            items: Lists of tokens or a sparse matrix for `Coverage`; vectors or a 2-D array for `LogDet`. A column or
-                table of pandas, polars or Arrow will do for either.
-            times: Datetimes (UTC unless they have a zone), ISO 8601 texts, or seconds since the epoch. A time window
-                needs them, in order.
-            ids: Strings or integers. By default, an item's position in the stream, from 0.
-            costs: Numbers from 0. An item that costs more than the budget counts as an event, and is never picked.
-            groups: Strings or integers.
+            items: What the objective reads, such as lists of tokens or vectors.
+            times: Datetimes (UTC unless they have a zone), ISO 8601 texts, or seconds since 1970. A time window needs
+                them, in order.
+            ids: Strings or integers. By default an item's id is its position in the stream, from 0.
+            costs: Finite numbers from 0. An item that costs more than the budget counts as an event, and is never
+                picked.
+            groups: Strings or integers. They are known by 64-bit codes, as tokens are, and 1 differs from "1".
             only_last: Return only the last of the summaries. With a short slide, making them is most of the work.
                 Unless `steady`, `themes` or "bidirectional" needs the others, they are not made, so the bound may be
                 looser.
 
         Raises:
-            ValueError, TypeError: An item, time, id, cost or group is unusable. The call then changes nothing.
+            ValueError, TypeError: An item, time, id, cost or group is unusable. The error names its place, and the call
+                changes nothing.
         """
         self._sketch.settings.check_charges("costs", costs is not None, "groups", groups is not None)
         item_format = self._sketch.settings.item_format
@@ -122,7 +145,11 @@ class SlidingSummary:
                 return self._summaries(answers)
 
     def advance(self, time: Any) -> list[Summary]:
-        """Returns the summaries of the time windows that end by `time`, for when no item comes to close them."""
+        """Returns the summaries of the time windows that have ended, for when no item comes to close them.
+
+        Args:
+            time: How far event time has come, in any form that `extend` takes.
+        """
         millis = to_millis(time)
         with self._lock, self._intact():
             return self._summaries(self._sketch.advance(millis))
@@ -156,14 +183,17 @@ class SlidingSummary:
 
     @property
     def objective(self) -> Objective:
+        """The objective. A function comes back wrapped in an `Objective`."""
         return self._sketch.settings.objective
 
     @property
     def k(self) -> int:
+        """The most items in a summary."""
         return self._sketch.settings.k
 
     @property
     def window(self) -> Window:
+        """The window that is summarized."""
         return self._sketch.settings.window
 
     @property
@@ -189,7 +219,11 @@ class SlidingSummary:
 
     @classmethod
     def from_bytes(cls, data: bytes, objective: ObjectiveLike | None = None) -> "SlidingSummary":
-        """Carries on from `to_bytes`. A user-written objective is not in the bytes, and must be given again.
+        """Carries on from stored state.
+
+        Args:
+            data: What `to_bytes` returned, in this release or an earlier one.
+            objective: Needed only for an objective of your own, which is not in the bytes.
 
         Raises:
             StateError: The bytes are damaged, come from a newer release, or were made with another objective.

@@ -12,15 +12,18 @@ from rollsieve.times import format_time
 
 @dataclass(frozen=True, slots=True)
 class SummaryItem:
-    """One chosen event.
+    """One event that a summary has picked.
 
     Attributes:
-        time: None if the event had none.
-        gain: What it adds to the items before it.
-        stands_for: About how many of the window's events it is the nearest item to. Only `Exemplars` and
-            `FrequentTokens` give it.
-        theme: Stays while the key's picks stand for the same thing, and returns when that thing does. It is None
-            without `themes=True`.
+        id: The event's id, a string or an integer.
+        time: The event's time in UTC, or None if it had none.
+        gain: What it adds to the value of the items before it.
+        data: What was kept of the event.
+        stands_for: About how many of the window's events it is the nearest item to. Under the Jaccard kernel, only
+            those that are really like it count. Only `Exemplars` and `FrequentTokens` give it. Otherwise it is None,
+            and absent from JSON and Avro.
+        theme: A number that stays while the key's picks stand for the same thing, and returns when that thing does. It
+            is None without `themes=True`.
     """
 
     id: int | str
@@ -40,7 +43,12 @@ class SummaryItem:
 
 @dataclass(frozen=True, slots=True)
 class Theme:
-    """What some picks of a key have stood for, and about how many of the window's events are of it."""
+    """One thing that picks of a key have stood for, from slide to slide.
+
+    Attributes:
+        id: The number that its picks have as their `theme`.
+        stands_for: About how many of the window's events are of this theme.
+    """
 
     id: int
     stands_for: int
@@ -51,8 +59,11 @@ class RisingItem:
     """An event that stands for similar ones, which are far more frequent in the `rising` span than before it.
 
     Attributes:
+        id: The event's id, a string or an integer.
+        time: The event's time in UTC, or None if it had none.
         recent: About how many such events the span has.
         expected: How many it would have, had they kept their share of the rest of the window.
+        data: What was kept of the event.
     """
 
     id: int | str
@@ -69,24 +80,28 @@ class RisingItem:
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """The items that best represent a window, best first.
+    """The items that best represent one window of one key. A JSON line or an Avro record has the same fields.
 
     Attributes:
-        id: Depends only on the key and the window. A consumer keeps the last summary of each, since a replay may change
-            the rest.
-        key: None without keys.
-        window_start: A UTC time or, for count windows, a position from 0.
-        window_end: Likewise, and excluded.
-        events: Exactly how many events the window holds. At 0, the key has gone silent.
-        value: The objective's value for `items`, and the sum of their gains.
-        upper_bound: No k events of the window, within any budget and quotas, are worth more.
-        items: At most k. Fewer when more would add nothing.
+        id: Names the key and the window, and depends on nothing else. A consumer keeps the last summary of each id,
+            since a replay may change the other fields.
+        key: The key, or None if there are no keys.
+        window_start: Where the window starts: a UTC time or, for a count window, a position from 0.
+        window_end: Where it ends. The end itself is excluded.
+        events: Exactly how many events the window holds. At 0, the key has gone silent. For a time window this count
+            costs two numbers of state for each slide that has events.
+        value: What the items are worth under the objective. It is the sum of their gains.
+        upper_bound: No k events of the window, within any budget and quotas, are worth more than this.
+        items: At most k `SummaryItem`s, best first. There are fewer when more would add nothing. The same id with the
+            same content never stands twice.
         entered: The ids that are in this summary, and were not in the key's last one.
-        left: The reverse.
-        estimated: Whether `value` and the gains are estimates, as they are under `Exemplars` and `FrequentTokens`.
-        themes: Those of the items, in their order, and then the remembered ones that have events but no item. It is
-            None without `themes=True`.
-        rising: At most k, the most certain first, and usually none. It is None without `rising=`.
+        left: The ids that were in the key's last summary, and are not in this one.
+        estimated: Whether `value` and the gains are estimates, as they are under `Exemplars` and `FrequentTokens`. It
+            is absent from JSON and Avro when False.
+        themes: The `Theme`s of the items, in their order, and then the remembered ones that have events but no item.
+            Without `themes=True` it is None, and absent from JSON and Avro.
+        rising: At most k `RisingItem`s, the most certain first, and usually none. Without `rising=` it is None, and
+            absent from JSON and Avro.
     """
 
     id: str
@@ -108,7 +123,7 @@ class Summary:
         return f"Summary({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as they stand in JSON. Times are ISO 8601 text, bytes are Base64, and NaN is None."""
+        """The fields as plain data that JSON can always hold. Times are ISO 8601 text, bytes Base64, and NaN None."""
         fields = {
             "id": self.id,
             "key": fit_for_json(self.key),

@@ -43,7 +43,14 @@ class Grid:
 
 @dataclass(frozen=True, init=False)
 class CountWindow:
-    """The last `size` events, reported after every `slide` events. Without a slide, windows do not overlap.
+    """The last `size` events, reported after every `slide` events.
+
+    Events of no value count too. A window ends at each multiple of the slide, and one more is reported at the end of
+    the input.
+
+    Args:
+        size: How many events a window holds.
+        slide: How many events come between two summaries. By default it is the size, so that windows do not overlap.
 
     >>> CountWindow(10_000, slide=1_000)
     CountWindow(size=10000, slide=1000)
@@ -63,10 +70,16 @@ class CountWindow:
 
 @dataclass(frozen=True, init=False)
 class TimeWindow:
-    """`[start, end)` in event time, with a start at every multiple of `slide` since the epoch.
+    """The events of the last `size` of event time, reported every `slide`.
 
-    Both lengths are timedeltas or texts such as "90s", "1h30m" and "7d". Without a slide, windows do not overlap. An
-    `offset` moves all starts: with "5h", days begin at midnight in New York's winter, and with "-9h" in Tokyo.
+    A window is `[start, end)` in whole milliseconds, and starts at every multiple of the slide since 1970, as Beam's
+    `SlidingWindows` do. Each window with an event is reported, and then one empty window. Longer silences are jumped.
+
+    Args:
+        size: A timedelta, or a text such as "90s", "1h30m" or "7d". It may be up to 1,000,000 slides.
+        slide: The time between two summaries. By default it is the size, so that windows do not overlap.
+        offset: Moves all starts by a fixed time, which ignores daylight saving. With "5h", days begin at midnight in
+            New York's winter, and with "-9h" at midnight in Tokyo.
 
     >>> TimeWindow("1h", slide="1m") == TimeWindow(timedelta(hours=1), slide=timedelta(minutes=1))
     True
@@ -98,7 +111,16 @@ class TimeWindow:
 
 
 class GrowingWindow(CountWindow):
-    """All events so far, reported after every `slide` events. Nothing expires, which raises the guarantee to 1/2."""
+    """All events so far, reported after every `slide` events and at the end of the input.
+
+    Nothing expires, which raises the guarantee to (1/2 - epsilon).
+
+    Args:
+        slide: How many events come between two summaries.
+
+    >>> print(GrowingWindow(slide=1_000))
+    all events, reported every 1000
+    """
 
     def __init__(self, slide: int) -> None:
         super().__init__(MOST_EVENTS, slide)

@@ -24,27 +24,43 @@ class Vector(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Schema:
-    """Which column plays which role, and how its cells are written. Under one schema a row is always read alike.
+    """Says which column plays which role and how its cells are written, so that nothing is left to guess.
 
-    A pipeline infers it, unless it is given one. A role that a given schema leaves out has no column.
+    Under one schema a row is always read alike. A pipeline infers its schema, unless it is given one as `schema=` or as
+    a job file's `[schema]` table. A role that a given schema leaves out has no column.
 
-    Attributes:
-        key, id, score, cost, quota, group_by, user, lat, lon, tokens, text: As the options of the same names.
-        keep: Columns that are carried into each item's data.
-        plain_words: Whether the text is kept, with its words less numbers, ids and markup, as `Texts` does.
-        time: One column, or a date and a time of day. If it is the column of the text, each text begins with its time.
-        timezone: Of times that name none.
-        date_order: Of dates such as 01/02/2024: "dmy" or "mdy". Without it, such a row is rejected.
+    Args:
+        key: The column for each of whose values a window is kept.
+        id: The column of the events' ids.
+        score: The column that the term `score` adds up.
+        cost: The column of the events' costs, for a budget.
+        quota: The column of the events' groups, for a quota.
+        group_by: For sets: rows that share a value of this column make one event.
+        user, lat, lon: For check-ins: the columns of the user, the latitude and the longitude.
+        tokens: For sets: the column of the tokens.
+        text: The column of prose, whose words are taken.
+        plain_words: Whether the text is kept, and its words are taken without numbers, ids and markup, as `Texts` does.
+        keep: The columns that are carried into each item's data.
+        time: One column, or two that hold a date and a time of day. If it is the column of the text, each text begins
+            with its time.
+        timezone: The zone of times that name none.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024. Without it, such a row is rejected.
         two_digit_years: Whether 01/02/03 is known to end with the year.
-        time_unit: Of numbers: "s", "ms", "us", "ns" or "spreadsheet". By default a number's size tells.
-        time_format: In the directives of `strptime`. Or, of dates that are written as one number, such as "yymmddhh".
+        time_unit: The unit of times that are numbers: "s", "ms", "us", "ns" or "spreadsheet". By default a number's
+            size tells it.
+        time_format: The form of the times, in the directives of `strptime`. For dates that are written as one number it
+            is a pattern such as "yymmddhh".
         year_from: Times without a year lie in the twelve months from this one, such as "2024-03". By default the last
             of the twelve is next month.
-        separator: Between the tokens of a text cell. None is blanks, "" is none, and "<>" reads <a><b>.
+        separator: What stands between the tokens of a text cell. None stands for blanks, "" takes the cell as one
+            token, and "<>" reads `<a><b>`.
         decimal_comma: The columns in which 1,234 is a fraction. A number such as 1,5 is one in any column.
-        thousands: Those with marks between thousands: blanks, apostrophes, and commas or else points.
-        numbers, vectors, categories: The columns of features, in the order of their coordinates.
-        missing: Fills the features' empty numeric cells.
+        thousands: The columns with marks between thousands: blanks, apostrophes, and commas or else points.
+        numbers: For clicks: the columns that each hold one numeric feature, in the order of their coordinates.
+        vectors: For clicks: the columns that each hold several, as (column, length), or as (column, length, separator)
+            if they are text that blanks do not part.
+        categories: For clicks: the columns whose values are names.
+        missing: The number that fills a feature's empty numeric cell.
 
     >>> schema = Schema(id="url", time="at", tokens="tags", separator="|")
     >>> Schema.from_dict(schema.to_dict()) == schema
@@ -110,16 +126,17 @@ class Schema:
 
     @property
     def features(self) -> list[str]:
+        """The columns of all features: the numbers, the vectors and the categories."""
         return [*self.numbers, *(vector.column for vector in self.vectors), *self.categories]
 
     @property
     def dimensions(self) -> int:
-        """Of the features, leaving the categories aside."""
+        """How many numeric features there are."""
         return len(self.numbers) + sum(vector.length for vector in self.vectors)
 
     @property
     def columns(self) -> list[str]:
-        """All that are read."""
+        """All the columns that are read."""
         return [*filter(None, (getattr(self, role) for role in ROLES)), *self.time, *self.keep, *self.features]
 
     def to_dict(self) -> dict[str, Any]:
@@ -132,6 +149,11 @@ class Schema:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`.
+
+        Args:
+            values: The arguments by name, such as a job file's `[schema]` table.
+        """
         if unknown := sorted(set(values) - {each.name for each in fields(cls)}):
             raise ValueError(f"a schema has no key {unknown[0]}")
         return cls(**values)

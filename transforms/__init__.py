@@ -1,4 +1,4 @@
-"""rollsieve's Beam transforms."""
+"""The Beam transforms: the summary of a sliding window, sources and sinks for topics, and flat rows of summaries."""
 
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.transforms.kafka.connectors import ReadKafka, WriteKafka

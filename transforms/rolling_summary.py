@@ -68,7 +68,11 @@ class _RollingSummary(beam.PTransform[PCollection[Element], PCollection[Summary]
         raise NotImplementedError
 
     def with_outputs(self) -> beam.PTransform[PCollection[Element], SummaryOutputs]:
-        """This transform, but returning `SummaryOutputs`: the late and rejected events as well."""
+        """This transform, but returning `SummaryOutputs`, which has the late and the rejected events as well.
+
+        Without it, those are counted in a warning: at the end of a bounded run, and once a minute in a stream. A
+        bounded run that rejects every event then fails with the first cause.
+        """
         transform = copy.copy(self)
         transform._all_outputs = True
         return cast("beam.PTransform[PCollection[Element], SummaryOutputs]", transform)
@@ -170,87 +174,143 @@ class _OfSingleEvents(_RollingSummary[Element]):
 
 
 class RollingSummary:
-    """At every slide, the k events that best represent the sliding window, as a `Summary`.
+    """At every slide, the k events that best represent each key's sliding window, as a `Summary`.
 
-    Use `PerKey`, `Globally` or `FromArrow`, on bounded or unbounded input in the global window. In a stream, a key's
-    state is a small sketch and not its window. The algorithms are those of Epasto, Lattanzi, Vassilvitskii and
-    Zadimoghaddam, "Submodular Optimization over Sliding Windows" (WWW 2017).
+    Use one of its three forms, `PerKey`, `Globally` or `FromArrow`, on bounded or unbounded input. The input must be in
+    the global window, since the transform keeps its own. In a stream, a key's state is a small sketch and not its
+    window.
 
     Every summary is worth at least (1/3 - epsilon) of the best k events of its window, and says in `upper_bound` what
-    those could be worth at most. Events are ordered by their Beam timestamps, then id, then content, so the order in
-    which they arrive does not show. `Exemplars` and `FrequentTokens` are estimated on a sample instead, and there it
-    can show in the counts of repeated items. `docs/guarantees.md` has the details. Each event is in all its windows,
-    or else in one of the side outputs of `with_outputs()`.
+    those could be worth at most. The algorithms are those of Epasto, Lattanzi, Vassilvitskii and Zadimoghaddam,
+    "Submodular Optimization over Sliding Windows" (WWW 2017). `Exemplars` and `FrequentTokens` are estimated on a
+    sample instead, and have no such ratio: see `docs/guarantees.md`.
 
-    Example::
+    An event's time is its Beam timestamp, which only a count window over a bounded input can do without. Events go in
+    by time, then id, then content, so summaries do not depend on the order of arrival, the bundles or the runner. Only
+    on a sample can the counts of repeated items do so, within the sampling error. A time window's summary is stamped
+    with the window's end plus the lateness.
 
-        summaries = posts_by_site | RollingSummary.PerKey(
-            Coverage(), k=5, window=TimeWindow("1h", slide="5m"), item=lambda post: post["tags"]
-        )
+    Each event is in all its windows, or else in one of the side outputs of `with_outputs()`. Bad settings, other
+    windowing and wrong type hints fail at construction. Beam's `--runtime_type_check` and
+    `--performance_runtime_type_check` both pass.
 
     Args:
-        objective: What makes a summary good: `Coverage()`, `Exemplars()` or another `Objective`, or a function of a
+        objective: What makes a summary good: `Exemplars()`, `Coverage()` or another `Objective`, or a function of a
             list of items.
-        k: The most items in a summary.
+        k: The most items in a summary, up to 10,000.
         window: A `TimeWindow`, a `CountWindow` or a `GrowingWindow`.
-        item: Gives an event's tokens or vector. By default the event is the item.
-        id: Gives an event's id, a string or an integer. By default a digest of its time and data.
-        data: Gives what a summary keeps of an event. By default all of it; records become dicts.
-        cost: With a `budget`: gives an event's cost, a number from 0.
-        group: With `per_group`: gives an event's group, a string or an integer.
-        coder: A Beam coder for that data, which then comes back as it went in, whatever its type.
-        epsilon: 0.1 by default. Smaller tightens the guarantee, at the cost of time and memory.
-        algorithm: "smooth", the default, or "bidirectional", which guarantees (1/2 - epsilon) and holds more. The
-            baselines are "greedy", which keeps the whole window, and "random".
-        refine: Improve each answer by greedy and swaps over the items held. False gives the paper's own answer.
-        subwindow: For "bidirectional": how many events, or how long a time, it buffers. By default window / 8.
-        steady: Keep the last summary's live items unless replacing them gains more than this share, such as 0.02.
-        budget: The most that a summary's items may cost together.
-        per_group: The most items of one group in a summary.
-        one_per_id: No two items of a summary have the same id. These three limits lower the proved ratio: see
-            `docs/constraints.md`.
-        given: Items that the reader has already. Values and gains count only what is new beside them.
-        themes: Give each pick a `theme`, which stays while the picks stand for the same thing, and returns when that
-            does.
-        rising: A span such as "3m", or a number of events for a count window. Each summary then lists in `rising` what
-            is far more frequent in that last span than in the rest of the window. Both are for `Exemplars` and
-            `FrequentTokens`: see `docs/trends.md`.
-        on_error: "reject" sends an unusable event to `with_outputs().rejected`. If nobody takes those, they are
-            counted in a warning, and a bounded run fails if it has no other. "raise" fails the bundle instead.
-        lateness: How long after the watermark has passed a slide to wait for its stragglers.
-        idle_timeout: For count windows: after this much event time without an event, a key reports its tail, frees
-            its state and counts from 0 again. By default a key is kept until the input ends.
-        shards: For time windows: spread each key over this many sketches, and merge their answers. It is for a key
-            too hot for one worker, and divides the proved ratio, though hardly the real one, by min(shards, k).
-        key_groups: For streams with thousands of keys: keep their sketches in this many groups, each of which costs
-            the runner as much as one key. Take a few for each worker. It cannot change once state is stored.
-        forget_after: For how much event time a key that has emptied still knows which windows it has reported, so
-            that stragglers are late and cannot have them reported anew. It takes about 100 bytes. By default "1d".
+        item: A function that gives an event's tokens or vector. By default the event is the item.
+        id: A function that gives an event's id, a string or an integer. By default it is a digest of the time and data.
+        data: A function that gives what a summary keeps of an event. By default it keeps all of it, as plain data:
+            records become dicts, and Beam's `Timestamp` a UTC datetime. As anywhere in Beam, do not change an event
+            once it is emitted.
+        cost: A function that gives an event's cost, a finite number from 0. An event that costs more than the budget is
+            counted, and never picked. One with an unusable cost or group is rejected.
+        group: A function that gives an event's group, a string or an integer.
+        coder: A Beam coder for the data, which then comes back as it went in, whatever its type.
+        epsilon: The slack in the guarantee, 0.1 by default. A smaller one costs time and memory.
+        algorithm: "smooth", the default, is the smooth histogram. "bidirectional" guarantees (1/2 - epsilon) and holds
+            more items. The baselines are "greedy", which keeps the whole window, and "random".
+        refine: Whether to improve each answer by greedy and swaps over the items held. It is on by default, and False
+            gives the paper's own answer.
+        subwindow: How many events, or how long a time, "bidirectional" buffers. It is an eighth of the window by
+            default. A longer one costs memory and saves time.
+        steady: Keep the last summary's items while they are in the window, unless replacing them gains more than this
+            share, such as 0.02.
+        budget: The most that a summary's items may cost together. It needs `cost`. Costs are added as doubles, so 0.1
+            and 0.2 do not fit a budget of 0.3. Whole numbers are exact.
+        per_group: The most items of one group in a summary. It needs `group`.
+        one_per_id: Whether to allow no id twice in a summary, whatever the content. This, `budget` and `per_group`
+            lower the proved ratio: see `docs/constraints.md`.
+        given: Up to 10,000 items that the reader has already, the same for every key. Values and gains count only what
+            is new beside them. They take no place, cost nothing and never expire. They have no ids, so under an
+            objective that rewards a second copy, such as `LogDet` or `Score`, an event that equals one keeps that
+            reward. Every set that an algorithm tries starts from them, so hundreds make `LogDet` slow. The events that
+            are nearest to one are in no `stands_for`.
+        themes: Whether to give each pick a `theme`, which stays while the picks stand for the same thing, and returns
+            when that thing does. It needs `Exemplars` or `FrequentTokens`.
+        rising: A span such as "3m", or a number of events for a count window. Each summary then lists what is far more
+            frequent in that last span than in the rest of the window. It needs `Exemplars` or `FrequentTokens`: see
+            `docs/trends.md`.
+        on_error: "reject", the default, sends an unusable event to `with_outputs().rejected`. "raise" fails the bundle
+            instead.
+        lateness: How long to wait for stragglers after the watermark has passed a slide. It delays every summary by as
+            much, and is "0s" by default.
+        idle_timeout: For count windows: after this much event time without an event, a key reports its last events and
+            frees its state. If it returns it counts from 0 again, and its summaries' ids also depend on the time of its
+            return. By default a key is kept until the input ends.
+        shards: For time windows: spread each key over this many sketches, and merge their answers. It is for a key that
+            is too hot for one worker. It divides the proved ratio by min(shards, k), though it hardly lowers the
+            measured one. It goes with neither `steady` nor `key_groups`, and changes nothing under `Exemplars` and
+            `FrequentTokens`.
+        key_groups: For streams with thousands of keys: keep their sketches in this many groups, each of which costs the
+            runner as much as one key. Take a few for each worker. It cannot change once state is stored.
+        forget_after: For how much event time a key that has emptied remembers which windows it has reported, "1d" by
+            default. That takes about 100 bytes. Until then a straggler is late. An event that comes later still starts
+            the key anew, and can have old windows reported again.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import Coverage, TimeWindow
+    >>> posts = [{"url": "/a", "tags": ["rain", "rail"]}, {"url": "/b", "tags": ["rain"]}]
+    >>> summarize = RollingSummary.PerKey(Coverage(), k=1, window=TimeWindow("1h"), item=lambda post: post["tags"])
+    >>> with beam.Pipeline() as pipeline:
+    ...     _ = (
+    ...         pipeline
+    ...         | beam.Create(posts)
+    ...         | beam.Map(lambda post: beam.window.TimestampedValue(("news", post), 1_714_564_800))
+    ...         | summarize
+    ...         | beam.FlatMap(lambda summary: [(summary.key, item.data["url"]) for item in summary.items])
+    ...         | beam.Map(print)
+    ...     )
+    ('news', '/a')
     """
 
     class PerKey(_OfSingleEvents[tuple[Any, Any]]):
-        """Takes (key, event) pairs, and keeps one window per key. A key is plain data, or a record of it."""
+        """Takes (key, event) pairs, and keeps one window for each key. `RollingSummary` has an example.
+
+        A key is plain data, or a record of it. A record comes back as a dict that can itself be a key, has its fields
+        as attributes, and equals the named tuple or frozen dataclass that it was.
+
+        Equal dicts are one key, whatever the order of their fields, at any depth. But a stream's saved state is found
+        by the fields as you gave them, so they cannot be sorted. Each worker process keeps to the order in which it
+        first met the key, and warns if it meets another. Two workers can differ, so in a stream on a cluster, always
+        give a key's fields in one order. A bounded run is right on any number of workers.
+        """
 
         _keyed = True
         _input_hint = beam.typehints.KV[Any, Any]
 
     class Globally(_OfSingleEvents[Any]):
-        """Takes events, and keeps one window over all of them. Summaries have the key None."""
+        """Takes events, and keeps one window over all of them. Its summaries have the key None."""
 
         _keyed = False
 
     class FromArrow(_RollingSummary[Frame]):
         """Takes tables in which each row is an event. It is much the fastest way in.
 
-        A table is an Arrow table or record batch, or a pandas or polars DataFrame.
+        A table is an Arrow table or record batch, or a pandas or polars DataFrame. It may hold Arrow's view types and
+        run-end encoding, at any depth. A pandas index that has a name counts as a column.
 
         Args:
             item: The column of token lists, vectors, or whatever else the objective reads.
-            key: By default all rows share one window, whose key is None.
-            time: A column of timestamps, ISO 8601 texts or seconds. By default a row has its table's Beam timestamp.
-            id: A column of strings or integers. By default a digest of the row's time and data.
-            data: What a summary keeps of a row: one column's value, or a dict of several columns. By default of all.
-            cost, group: The columns for a `budget`, and for `per_group`.
+            key: The column of the keys. By default all rows share one window, whose key is None.
+            time: A column of timestamps, ISO 8601 texts or seconds. By default a row has its table's Beam timestamp. In
+                a stream, a row is late if its time is earlier than the watermark and the lateness allow.
+            id: A column of strings or integers. By default an id is a digest of the row's time and data.
+            data: What a summary keeps of a row: one column's value, or a dict of several columns. By default it is a
+                dict of all.
+            cost: The column of the costs, for a `budget`.
+            group: The column of the groups, for `per_group`.
+
+        >>> import apache_beam as beam
+        >>> import pyarrow as pa
+        >>> from rollsieve import Coverage, TimeWindow
+        >>> posts = pa.table({"url": ["/a", "/b"], "at": [60, 90], "tags": [["rain", "rail"], ["rain"]]})
+        >>> summarize = RollingSummary.FromArrow(Coverage(), 1, TimeWindow("1h"), item="tags", time="at", id="url")
+        >>> with beam.Pipeline() as pipeline:
+        ...     summaries = pipeline | beam.Create([posts]) | summarize
+        ...     _ = summaries | beam.FlatMap(lambda summary: summary.entered) | beam.Map(print)
+        /a
         """
 
         def __init__(

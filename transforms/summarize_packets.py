@@ -34,7 +34,16 @@ PACKETS = beam.typehints.KV[bytes, bytes]
 
 
 class SummaryOutputs(NamedTuple):
-    """What `with_outputs()` gives. Every event is in all its windows, or else in `late` or in `rejected`."""
+    """What `with_outputs()` gives. Every event is in all its windows, or else in exactly one of `late` and `rejected`.
+
+    Attributes:
+        summaries: The `Summary` of each key and window.
+        late: A `SkippedEvent` for each event that came after its key had closed its slide or, in a count window, had
+            taken a later event. A busy key, whose events go in before their slide ends, has closed all earlier slides.
+            A bounded run has no late events.
+        rejected: A `SkippedEvent` for each event on which one of your functions raised, or which the objective cannot
+            take.
+    """
 
     summaries: PCollection[Summary]
     late: PCollection[SkippedEvent]

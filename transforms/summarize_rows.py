@@ -20,15 +20,30 @@ from rollsieve.windows import CountWindow, TimeWindow
 
 
 class SummarizeRows(beam.PTransform[PCollection[Any], PCollection[Any]]):
-    """Takes rows with a schema, and gives what `SummaryRows` gives. Other options are as for `RollingSummary`.
+    """`RollingSummary` for Beam YAML, which can give a transform only rows and plain values.
+
+    It takes rows with a schema, and gives the rows of `SummaryRows`. `examples/trending.yaml` is a whole pipeline.
 
     Args:
         objective: The name of a built-in objective, such as "Coverage" or "Exemplars".
-        parameters: That objective's arguments.
-        window, slide, offset: Durations such as "1h" for a time window, or numbers of events.
-        item, key, id: Names of fields.
+        k: The most items in a summary.
+        window: A duration such as "1h" for a time window, or a number of events for a count window.
+        item: The field of the tokens or the vector.
+        slide: How often to report, as a duration or a number of events. By default windows do not overlap.
+        offset: Moves the starts of time windows from midnight UTC.
+        parameters: The objective's arguments by name.
+        key: The field for each of whose values a window is kept. By default there is one window.
+        id: The field of the ids. By default an id is a digest of the row and its time.
         time: A field of timestamps, ISO 8601 texts or seconds. By default a row has its Beam timestamp. A row whose
             time is null or unreadable is rejected, as any unusable event is.
+        **options: The settings of `RollingSummary` from `epsilon` on, such as `themes` and `lateness`.
+
+    >>> posts = [beam.Row(url="/a", at=60, tags=["rain", "rail"]), beam.Row(url="/b", at=90, tags=["rain"])]
+    >>> summarize = SummarizeRows(objective="Coverage", k=1, window="1h", item="tags", id="url", time="at")
+    >>> with beam.Pipeline() as pipeline:
+    ...     _ = pipeline | beam.Create(posts) | summarize | beam.Map(lambda row: print(row.window_end, row.item_id))
+    1970-01-01T01:00:00Z /a
+    1970-01-01T02:00:00Z None
     """
 
     def __init__(

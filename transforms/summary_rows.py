@@ -52,21 +52,37 @@ def _bigquery_schema(row: type) -> str:
 
 
 class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
-    """One row for each item of each summary, for `WriteToParquet`, `WriteToJson`, `to_dataframe` and BigQuery.
+    """Flattens summaries into rows with a schema, for `WriteToParquet`, `WriteToJson`, `to_dataframe` and BigQuery.
 
-    A summary with no items gives one row whose item fields are null. Time windows fill `window_start` and `window_end`
-    with ISO 8601 text, and count windows the two positions. `rank` counts from 1. `data`, and a key that is not a
-    string, are JSON text.
+    There is one row for each item. A summary with no items gives one row whose item fields are null. The summary fills
+    `summary_id`, `key`, `events`, `value` and `upper_bound`. A time window fills `window_start` and `window_end` with
+    ISO 8601 text, and a count window fills `start_position` and `end_position`. The item fills `rank`, which counts
+    from 1, `item_id`, `item_time`, `gain`, `stands_for`, `entered` and `data`. The data is JSON text, as is a key that
+    is not a string.
 
-    Under `themes` or `rising` there are four more columns, and `kind` says what a row is: a "pick", with its `theme`;
-    a "theme" that has no pick, with only `theme` and `stands_for`; or "rising", with `recent` and `expected`. Only
-    picks have a `rank`.
+    Under `themes` or `rising` there are four more columns, and `kind` says what a row is. A "pick" has its `theme`. A
+    "theme" is one that has no pick, and has only `theme` and `stands_for`. A "rising" row has `recent` and `expected`.
+    Only picks have a `rank`.
 
-    BigQuery's Storage Write API takes the rows as they are. Its other methods take `row._asdict()`, with
-    `schema=SummaryRows.BIGQUERY_SCHEMA`, or `BIGQUERY_TREND_SCHEMA` with those columns.
+    BigQuery's Storage Write API takes the rows as they are. Its other methods take `row._asdict()`, with one of the
+    schemas below. The tests run BigQuery's encoders on these rows, but no write to the service has been run.
 
     Args:
-        trends: Whether to have those columns and rows. By default it does if an earlier step has either setting.
+        label: The step's name in Beam.
+        trends: Whether to have the four further columns, and their rows. By default it does if an earlier step has
+            `themes` or `rising`.
+
+    Attributes:
+        BIGQUERY_SCHEMA: The columns, as the `schema=` of `WriteToBigQuery`.
+        BIGQUERY_TREND_SCHEMA: The same, with the four further columns.
+
+    >>> from rollsieve import CountWindow, Coverage, SlidingSummary
+    >>> summaries = SlidingSummary(Coverage(), k=2, window=CountWindow(2)).extend([["rain", "rail"], ["jazz"]])
+    >>> with beam.Pipeline() as pipeline:
+    ...     rows = pipeline | beam.Create(summaries) | SummaryRows()
+    ...     _ = rows | beam.Map(lambda row: print(row.rank, row.gain, row.data))
+    1 2.0 ["rain", "rail"]
+    2 1.0 ["jazz"]
     """
 
     BIGQUERY_SCHEMA = _bigquery_schema(SummaryRow)

@@ -14,23 +14,37 @@ from rollsieve.objectives.python_oracle import PythonOracle
 
 
 class Objective:
-    """A monotone submodular function of a set of items: adding an item never hurts, and helps less in a larger set.
+    """What makes a summary good: a function of a set of items. Extend it to write an objective of your own.
 
-    The guarantees hold only for such functions. The simplest is a plain function of a list of items. Or override
-    `value`:
+    The guarantees hold only if it is monotone and submodular: adding an item never hurts, and helps less in a larger
+    set. `check_objective` looks for a counterexample. Your objective runs under the same compiled algorithms as the
+    built-in ones, at the speed of Python.
+
+    Override `value` or, where a gain is cheaper than two values, override `start`, `gain` and `add`. Items must be
+    plain data, and no method may change them. A plain function of a list of items also serves as an objective.
 
     >>> class Loudest(Objective):
     ...     def value(self, items):
     ...         return max((item["volume"] for item in items), default=0)
     >>> Loudest().gain([{"volume": 3}], {"volume": 5})
     2
-
-    or, where a gain is cheaper than two values, override `start`, `gain` and `add`. Items must be plain data, and
-    no method may change them.
+    >>> class BestPerGenre(Objective):
+    ...     def start(self):
+    ...         return {}
+    ...     def gain(self, best, film):
+    ...         return max(film["stars"] - best.get(film["genre"], 0), 0)
+    ...     def add(self, best, film):
+    ...         return best | {film["genre"]: max(film["stars"], best.get(film["genre"], 0))}
+    >>> BestPerGenre().value([{"genre": "noir", "stars": 3}, {"genre": "noir", "stars": 5}])
+    5.0
     """
 
     def value(self, items: Sequence[Any]) -> float:
-        """What the items are worth together; 0 for none."""
+        """What the items are worth together. No items must be worth 0.
+
+        Args:
+            items: A set of items, as a list.
+        """
         if type(self).gain is Objective.gain:
             raise TypeError(f"{type(self).__name__} must override either value, or start, gain and add")
         state, total = self.start(), 0.0
@@ -44,11 +58,21 @@ class Objective:
         return []
 
     def gain(self, state: Any, item: Any) -> float:
-        """What the item would add to the set. Leaves the state as it is."""
+        """What the item would add to the set. It must leave the state as it is.
+
+        Args:
+            state: What `start` or `add` returned, which stands for a set.
+            item: An item that may join the set.
+        """
         return self.value([*state, item]) - self.value(state)
 
     def add(self, state: Any, item: Any) -> Any:
-        """Returns the state with the item added. It may change and return the one given."""
+        """Returns the state with the item added. It may change and return the one given.
+
+        Args:
+            state: What `start` or `add` returned, which stands for a set.
+            item: An item that may join the set.
+        """
         return [*state, item]
 
     def parameters(self) -> Any:

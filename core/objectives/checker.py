@@ -14,11 +14,19 @@ class ObjectiveError(ValueError):
 
 
 def check_objective(objective: ObjectiveLike, items: Sequence[Any], *, trials: int = 500, seed: int = 0) -> None:
-    """Tries the objective on random small sets of typical items. Passing is evidence, not proof.
+    """Looks for a counterexample to what the guarantees assume: that the objective is monotone and submodular.
+
+    It tries random small sets of the items, so passing is evidence and not proof.
+
+    Args:
+        objective: An `Objective`, or a function of a list of items.
+        items: At least two typical items.
+        trials: How many sets to try.
+        seed: The seed of the random choices.
 
     Raises:
-        ObjectiveError: The empty set is not worth 0, order matters, `gain` disagrees with `value`, an item lowers
-            the value, or an item adds more to a set than to a part of that set.
+        ObjectiveError: The empty set is not worth 0, order matters, `gain` disagrees with `value`, an item lowers the
+            value, or an item adds more to a set than to a part of that set.
 
     >>> check_objective(lambda chosen: len(chosen) ** 2, ["a", "b"])
     Traceback (most recent call last):

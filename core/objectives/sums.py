@@ -20,7 +20,13 @@ Field = str | int | None
 
 @final
 class Score(Compiled, name="score"):
-    """The sum of the items, which are non-negative numbers. In a `WeightedSum` it rewards relevance or popularity."""
+    """Picks the highest scores: each item is a non-negative number, and the value is their sum.
+
+    In a `WeightedSum` it rewards relevance or popularity.
+
+    >>> Score().value([2, 0.5])
+    2.5
+    """
 
     def value(self, items: Sequence[Any]) -> float:
         return math.fsum(items)
@@ -34,8 +40,14 @@ class Score(Compiled, name="score"):
 
 @final
 class WeightedSum(Compiled, name="weighted sum"):
-    """Objectives added up. A term (weight, objective, field) reads that field of the item, and one without a
-    field the item itself.
+    """Adds up several objectives, such as the coverage of tags and a score.
+
+    Such a sum is monotone and submodular too, so the guarantees hold for it. `Exemplars`, `FrequentTokens` and another
+    `WeightedSum` cannot be terms.
+
+    Args:
+        terms: Each is (weight, objective, field), which reads that field of the item, or (weight, objective), which
+            reads the item itself. A field is a name or a position, and a weight must not be negative.
 
     >>> from rollsieve import Coverage
     >>> both = WeightedSum([(1, Coverage(), "tags"), (0.1, Score(), "likes")])

@@ -22,10 +22,10 @@ Weights = Mapping[Any, float] | Sequence[float]
 
 @final
 class Coverage(Compiled, name="coverage"):
-    """How many distinct tokens the items hold between them.
+    """Picks the items that cover the most: the value is how many distinct tokens they hold between them.
 
-    An item is a collection of strings and integers, or a row of a matrix or table that is sparse, boolean, or of
-    only 0 and 1. Strings are compared by a 64-bit digest.
+    An item is a collection of strings and integers, or a row of a matrix or table that is sparse, boolean, or of only 0
+    and 1. Strings are compared by a 64-bit digest.
 
     >>> Coverage().value([["jazz", "park"], ["park", "food"]])
     3.0
@@ -70,11 +70,13 @@ class _Separable(Compiled):
 
 @final
 class WeightedCoverage(_Separable, name="weighted coverage"):
-    """The total weight of the distinct tokens that the items hold. Items are as for `Coverage`.
+    """Coverage in which some tokens matter more: the value is the total weight of the distinct tokens held.
+
+    An item is a collection of strings and integers, or a sparse row.
 
     Args:
-        weights: By token, or a sequence by column.
-        default_weight: Of any other token.
+        weights: The weight of each token, as a mapping, or as a sequence by column.
+        default_weight: The weight of any other token.
 
     >>> WeightedCoverage({"jazz": 5}).value([["jazz", "park"], ["jazz"]])
     6.0
@@ -94,10 +96,14 @@ class WeightedCoverage(_Separable, name="weighted coverage"):
 
 @final
 class ProbabilisticCoverage(_Separable, name="probabilistic coverage"):
-    """The expected weight covered, if each item covers each token with its own probability, independently.
+    """Coverage in which an item covers each token by chance: the value is the expected weight covered.
 
-    An item maps tokens to probabilities, or is a vector or a sparse row of them. The arguments are as for
-    `WeightedCoverage`.
+    An item maps tokens to probabilities, or is a vector or a sparse row of them. The chances are taken to be
+    independent.
+
+    Args:
+        weights: The weight of each token, as a mapping, or as a sequence by column.
+        default_weight: The weight of any other token.
 
     >>> ProbabilisticCoverage().value([{"jazz": 0.5}, {"jazz": 0.5, "park": 1}])
     1.75
@@ -121,10 +127,15 @@ class ProbabilisticCoverage(_Separable, name="probabilistic coverage"):
 
 @final
 class FeatureBased(_Separable, name="feature-based"):
-    """The sum over features of sqrt(total) or log(1 + total), so that more of the same counts for ever less.
+    """Picks items with much of many features, where more of the same feature counts for ever less.
 
-    An item maps features to non-negative amounts, or is a vector or a sparse row of them, or a list of strings to
-    count. The weights are as for `WeightedCoverage`.
+    The value is the sum, over the features, of a concave function of the items' total. An item maps features to
+    non-negative amounts, or is a vector or a sparse row of them, or a list of strings to count.
+
+    Args:
+        concave: "sqrt" for the square root of a total, or "log" for log(1 + total).
+        weights: The weight of each feature, as a mapping, or as a sequence by column.
+        default_weight: The weight of any other feature.
 
     >>> FeatureBased("sqrt").value([[9, 0], [7, 1]])
     5.0

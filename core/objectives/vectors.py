@@ -72,12 +72,15 @@ def _unit(vectors: Matrix) -> Matrix:
 
 @final
 class LogDet(Compiled, name="logdet"):
-    """The most different vectors, which favours outliers: ½ log det(I + K), where K holds their similarities.
+    """Picks the most different vectors, which favours outliers.
+
+    The value is ½ log det(I + K), where K holds the items' similarities. For what is typical, use `Exemplars`.
 
     Args:
-        bandwidth: For the RBF kernel, exp(-|x - y|² / bandwidth²). Vectors are taken as given, not scaled.
-        kernel: "rbf" or "cosine". Under the latter a zero vector is worth nothing.
-        dimensions: Vectors of any other length are refused. By default each key goes by the length of most of its own.
+        bandwidth: The width of the RBF kernel, exp(-|x - y|² / bandwidth²). Vectors are taken as given, and not scaled.
+        kernel: "rbf" or "cosine". Under "cosine" a zero vector is worth nothing.
+        dimensions: If given, vectors of any other length are refused. By default each key goes by the length of most of
+            its own.
 
     >>> round(LogDet(bandwidth=0.75).value([[1, 0], [0, 1]]), 3)
     0.693
@@ -104,12 +107,16 @@ class LogDet(Compiled, name="logdet"):
 
 @final
 class FacilityLocation(Compiled, name="facility location"):
-    """How well the vectors stand for a fixed set of points: the sum over those of the similarity to the nearest.
+    """Picks the vectors that best stand for a fixed set of reference points.
+
+    The value is the sum, over those points, of the similarity to the nearest item. To stand for the window's own
+    events, use `Exemplars`.
 
     Args:
-        reference: A 2-D array with one point a row. Each item costs one similarity for each.
-        bandwidth, kernel, dimensions: As for `LogDet`. A negative cosine counts as 0, and items must be as long as
-            the reference points.
+        reference: A 2-D array with one point a row. Each item costs one similarity for each point.
+        bandwidth: The width of the RBF kernel, exp(-|x - y|² / bandwidth²). Vectors are taken as given, and not scaled.
+        kernel: "rbf" or "cosine". A negative cosine counts as 0.
+        dimensions: If given, it must be the length of the reference points, which every item must have anyway.
 
     >>> FacilityLocation([[1, 0], [0, 1]], kernel="cosine").value([[2, 0]])
     1.0

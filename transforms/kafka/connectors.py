@@ -26,34 +26,61 @@ from rollsieve.windows import Grid, whole_number
 
 
 class ReadKafka(ReadTopic):
-    """The payloads of a topic, stamped with their own times, under a watermark that follows those times.
+    """Reads a Kafka topic as a stream of events, each stamped with the time in its own payload.
 
-    It gives each message's payload: a JSON value, or an Avro record as a dict. Tombstones and messages that cannot
-    be read become `DeadLetter`s, and so does the report of messages that retention or compaction has deleted unread.
-    `with_outputs()` returns those too. Offsets live in the runner's state, so after a failure on Flink or Dataflow
-    each event still counts once. On DirectRunner and Prism every run begins at `start`.
+    An event is a JSON value, or an Avro record as a dict. The watermark follows the events' times and not the clock, so
+    replayed history is not late, and an empty partition does not stall it: see `docs/deploying.md`. It runs in Python
+    on DirectRunner, Prism, Flink and Dataflow, and needs the `kafka` extra.
 
-        posts = pipeline | ReadKafka("localhost:9092", "posts", time="created_at", start="1h")
+    The offsets live in the runner's state, so after a failure on Flink or Dataflow each event still counts once.
+    DirectRunner and Prism keep no state, and there every run begins at `start`. A tombstone, or a message that cannot
+    be read, becomes a `DeadLetter`. So does the report that retention or compaction has deleted messages unread.
+    `with_outputs()` returns those too.
 
-    Applying it changes its pipeline in two ways. It sets the `streaming` option. And if the runner is DirectRunner,
-    the default, it picks that runner's streaming engine, `BundleBasedDirectRunner`, since the others that it might
-    pick fire timers early or need a download. Python's garbage collector is paused while a large poll is decoded.
-    When the pipeline is cancelled, reading stops and the connections are closed.
+    Applying it changes its pipeline in two ways. It sets the `streaming` option. And if the runner is DirectRunner, the
+    default, it picks that runner's streaming engine, `BundleBasedDirectRunner`, since the others fire timers early or
+    need a download. It registers an evaluator for its own step with that engine.
+
+    Python's garbage collector is paused while a poll of over 500 messages is decoded or a backlog is read. On polls of
+    50,000 synthetic JSON messages that saves about a sixth of the CPU. On DirectRunner the connections close when the
+    pipeline is cancelled, or else at exit. On other runners they close after a minute without use. librdkafka logs to
+    `rollsieve.transforms.kafka.client`, at most one line a minute.
 
     Args:
-        servers: "HOST:PORT", or several with commas.
-        time: The payload's time field, or a function of the payload. ISO 8601, a datetime, or a count since 1970.
-        format: `Json()` by default, or `Avro(...)`.
-        start: Where a job with no saved state begins: "earliest", "latest", a time of publication, or how long ago.
-        config: librdkafka settings, as for TLS and SASL. `${NAME}` in a value is read from the workers' environment.
-            Callbacks, such as `oauth_cb`, are pickled with the pipeline.
-        patience: How long a partition must be empty before the watermark goes on without it: Flink's idleness.
-        readers: How many workers share the partitions. DirectRunner always has one.
-        disorder: How far the watermark trails the newest events at least. That is Flink's out-of-orderness, but
+        servers: A broker as "HOST:PORT", or several with commas.
+        topic: The name of the topic, which must exist.
+        time: The name of the payload's time field, or a function that gives a payload's time. That may be ISO 8601
+            text, a datetime, or a count since 1970 whose size tells its unit.
+        format: How the payloads are written: `Json()` by default, or `Avro(...)`.
+        start: Where a job with no saved state begins: "earliest", "latest", a datetime of publication, or how long ago,
+            such as "1h".
+        config: librdkafka's settings, as for TLS and SASL. Write a secret as `${NAME}`, `${file:PATH}` or
+            `${secretmanager:NAME}`, which each worker resolves, so that it stays out of the job's graph. Callbacks,
+            such as `oauth_cb`, are pickled with the pipeline.
+        patience: How long a partition must be empty before the watermark goes on without it. Flink calls this idleness.
+        readers: How many workers share the partitions. DirectRunner always has one. A restored job keeps the readers
+            that it was saved with, so give it as many as you will want workers.
+        disorder: The least by which the watermark trails the newest events. Flink calls this out-of-orderness, but here
             it grows if the events prove to need it.
-        lateness: If given, an event further than this behind the watermark is a dead letter. Give it `RollingSummary`'s
-            own, and a backfill cannot open the old windows of a key that the operator does not know.
-        consumer_group: Commits the offsets that have been read, for lag monitors. They are never read back.
+        lateness: If given, an event that is further than this behind the watermark is a dead letter, with its own
+            bytes. Pass the `lateness` of your `RollingSummary`. Without it only `RollingSummary` judges, which accepts
+            any event of a key that it does not know, so a backfill can open old windows.
+        consumer_group: A group to which the offsets that have been read are committed, for lag monitors. They are never
+            read back.
+
+    This builds a pipeline that finds each site's typical posts of the last hour. `pipeline.run()` would start it.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import FrequentTokens, TimeWindow
+    >>> from rollsieve.transforms import RollingSummary
+    >>> pipeline = beam.Pipeline("DirectRunner")
+    >>> read = ReadKafka("localhost:9092", "posts", time="created_at", start="1h")
+    >>> posts, dead_letters = pipeline | read.with_outputs()
+    >>> summaries = (
+    ...     posts
+    ...     | beam.Map(lambda post: (post["site"], post["tags"]))
+    ...     | RollingSummary.PerKey(FrequentTokens(), k=5, window=TimeWindow("1h", slide="1m"))
+    ... )
     """
 
     def __init__(
@@ -104,22 +131,34 @@ class ReadKafka(ReadTopic):
 
 
 class WriteKafka(WriteTopic):
-    """Publishes `Summary`s or `DeadLetter`s to a Kafka topic, at least once.
+    """Publishes each `Summary` or `DeadLetter` to a Kafka topic. It needs the `kafka` extra.
 
-    A summary goes under its key, so one key's summaries stay in order, with `id` and `window_end` as headers. A dead
-    letter keeps its key and bytes, with `origin` and `cause` as headers. If it has no key and the topic insists on
-    one, as a compacted topic does, it gets a hash of itself.
+    Delivery is at least once, so a consumer should keep the last summary of each `id`. A summary's key is its message's
+    key, so the summaries of one key stay in order. Its `id` and `window_end` are also headers.
 
-    It returns a `DeadLetter` for each summary that is too large for the topic or cannot be encoded. Any other failure
-    fails the bundle, which the runner retries.
+    A dead letter keeps its key and bytes, and has `origin` and `cause` as headers. If it has no key and the topic
+    insists on one, as a compacted topic does, it gets a hash of itself.
 
-        refused = summaries | WriteKafka("localhost:9092", "top")
+    The transform returns a `DeadLetter` for each summary that is too large for the topic or cannot be encoded. Any
+    other failure fails the bundle, which the runner retries.
 
     Args:
-        servers: "HOST:PORT", or several with commas.
-        format: Of the summaries: `Json()` by default, or `Avro(...)`.
-        config: librdkafka settings, as for TLS and SASL. `${NAME}` in a value is read from the workers' environment.
-            Callbacks, such as `oauth_cb`, are pickled with the pipeline.
+        servers: A broker as "HOST:PORT", or several with commas.
+        topic: The name of the topic.
+        format: How summaries are written: `Json()` by default, or `Avro(...)`.
+        config: librdkafka's settings, as for TLS and SASL. Write a secret as `${NAME}`, `${file:PATH}` or
+            `${secretmanager:NAME}`, which each worker resolves, so that it stays out of the job's graph. Callbacks,
+            such as `oauth_cb`, are pickled with the pipeline.
+
+    This builds a pipeline from topic to topic, with a third for all that could not be used.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> from rollsieve.pipelines import Texts
+    >>> pipeline = beam.Pipeline("DirectRunner")
+    >>> lines, unreadable = pipeline | ReadKafka("localhost:9092", "logs", time="time").with_outputs()
+    >>> refused = lines | Texts(window=TimeWindow("10m")) | "Summaries" >> WriteKafka("localhost:9092", "said")
+    >>> _ = (unreadable, refused) | beam.Flatten() | "DeadLetters" >> WriteKafka("localhost:9092", "dead")
     """
 
     def __init__(

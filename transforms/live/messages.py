@@ -63,11 +63,13 @@ class Outgoing(NamedTuple):
 
 @dataclass(frozen=True)
 class DeadLetter:
-    """A message that could not be used, with its bytes as they were.
+    """A message that could not be used, with its bytes as they were. `WriteKafka` and `WritePubSub` can publish it.
 
     Attributes:
-        origin: The topic and the message's place in it.
-        cause: For people.
+        origin: The topic, and the message's place in it.
+        cause: Why it could not be used, for people to read.
+        key: The message's key, or None if it had none.
+        value: The message's payload, or None if it had none.
     """
 
     origin: str
@@ -77,10 +79,12 @@ class DeadLetter:
 
     def to_message(self) -> Outgoing:
         # Pub/Sub allows an attribute 1,024 bytes.
+        """Its key, value and headers, as a sink publishes them. The cause is cut to 1,000 bytes."""
         cause = self.cause.encode(errors="replace")[:1000].decode(errors="ignore")
         return Outgoing(self.key, self.value, {"origin": self.origin, "cause": cause})
 
     def to_json(self) -> bytes:
+        """One JSON object, with `origin`, `cause`, a `preview` as text, `key_base64` and `value_base64`."""
         parts = {"key_base64": self.key, "value_base64": self.value}
         encoded = {name: None if part is None else base64.b64encode(part).decode() for name, part in parts.items()}
         preview = (self.value or b"")[:200].decode(errors="replace")

@@ -22,31 +22,48 @@ from rollsieve.transforms.pubsub.poller import PubSubPoller
 
 
 class ReadPubSub(ReadTopic):
-    """The payloads of a subscription or topic, stamped with their own times. For DirectRunner and Dataflow.
+    """Reads a Pub/Sub subscription or topic as a stream of events, each stamped with the time in its own payload.
 
-    It gives each message's payload: a JSON value, or an Avro record as a dict. Messages that cannot be read become
-    `DeadLetter`s, which `with_outputs()` returns too.
-
-        posts = pipeline | ReadPubSub("projects/my-project/subscriptions/posts", time="created_at")
+    An event is a JSON value, or an Avro record as a dict. A message that cannot be read becomes a `DeadLetter`, which
+    `with_outputs()` returns too. It runs on DirectRunner and Dataflow, and needs the `gcp` extra. Other runners are
+    refused, since they would lose or repeat events. `docs/services.md` has the permissions, and the rules of the
+    watermark.
 
     On DirectRunner a message is acknowledged when the pipeline takes it, so what its windows hold is lost with the
-    process. When the pipeline is cancelled, reading stops, and messages that it has not taken go back to the
-    subscription. Dataflow reads with its own connector, whose workers must be allowed to create a subscription to the
-    topic, in which it tracks the time attribute.
+    process. When the pipeline is cancelled, reading stops, and the messages that were pulled but not taken go back to
+    the subscription.
 
-    Applying it changes its pipeline in two ways. It sets the `streaming` option. And if the runner is DirectRunner,
-    the default, it picks that runner's streaming engine, `BundleBasedDirectRunner`, since the others that it might
-    pick fire timers early or need a download. Python's garbage collector is paused while a large poll is decoded.
+    Dataflow reads with its own connector. A bundle from it often holds one message, and reading messages one at a time
+    takes over 100 times the CPU of reading a thousand together (synthetic posts, on one core). So there they are first
+    pooled for up to a second, in 16 groups.
+
+    Applying it changes its pipeline in two ways. It sets the `streaming` option. And if the runner is DirectRunner, the
+    default, it picks that runner's streaming engine, `BundleBasedDirectRunner`, since the others fire timers early or
+    need a download. It registers an evaluator for its own step with that engine. Python's garbage collector is paused
+    while a poll of over 500 messages is decoded.
 
     Args:
-        path: "projects/P/subscriptions/S", or "projects/P/topics/T" for what is published from now on.
-        time: The payload's time field, or a function of the payload. ISO 8601, a datetime, or a count since 1970.
-        format: `Json()` by default, or `Avro(...)`.
-        start: "earliest" takes the subscription's backlog as it is. "latest", a time of publication, or how long ago
-            first seeks the subscription to that time, which discards any older backlog; on DirectRunner only.
+        path: "projects/P/subscriptions/S", or "projects/P/topics/T". A topic is read through a subscription of the
+            job's own.
+        time: The name of the payload's time field, or a function that gives a payload's time. That may be ISO 8601
+            text, a datetime, or a count since 1970 whose size tells its unit.
+        format: How the payloads are written: `Json()` by default, or `Avro(...)`.
+        start: "earliest" takes the subscription's backlog as it is. On DirectRunner it may also be "latest", a datetime
+            of publication, or how long ago, such as "1h". The subscription is then first moved to that time. That
+            discards any older backlog, and brings back acknowledged messages if it retains them.
         patience: On DirectRunner, how long replies must show no backlog before the watermark moves.
-        time_attribute: The attribute in which publishers repeat the event's time, as RFC 3339 or milliseconds.
-            Dataflow needs it, since its watermark cannot look into payloads.
+        time_attribute: The attribute in which publishers repeat the event's time, as RFC 3339 or milliseconds. Dataflow
+            needs it, since its watermark cannot look into payloads. It tracks the attribute in a second subscription,
+            which the workers must be allowed to create.
+
+    This builds a pipeline that finds what the last hour's tickets are saying. `pipeline.run()` would start it.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> from rollsieve.pipelines import Texts
+    >>> pipeline = beam.Pipeline("DirectRunner")
+    >>> tickets = pipeline | ReadPubSub("projects/my-project/subscriptions/tickets", time="created_at")
+    >>> summaries = tickets | Texts(window=TimeWindow("1h", slide="5m"), text="subject", time="created_at")
     """
 
     def __init__(
@@ -103,19 +120,29 @@ def _delivered(received: list[Any], decoder: MessageDecoder, path: str) -> Deliv
 
 
 class WritePubSub(WriteTopic):
-    """Publishes `Summary`s or `DeadLetter`s to a Pub/Sub topic, at least once and in no order.
+    """Publishes each `Summary` or `DeadLetter` to a Pub/Sub topic. It needs the `gcp` extra.
 
-    A summary has its `id` and `window_end` as attributes too. A dead letter keeps its bytes, with `origin` and `cause`
-    as attributes.
+    Delivery is at least once and in no order, so a consumer should keep one summary of each `id`, and sort by
+    `window_end`. Both are also attributes of the message. A dead letter keeps its bytes, and has `origin` and `cause`
+    as attributes. An attribute of more than 1,024 bytes is cut short, and ends in a hash of the whole. A summary's full
+    `id` is in its body.
 
-    It returns a `DeadLetter` for each summary that is too large for Pub/Sub or cannot be encoded. Any other failure
-    fails the bundle, which the runner retries.
-
-        refused = summaries | WritePubSub("projects/my-project/topics/top")
+    The transform returns a `DeadLetter` for each summary that is too large for Pub/Sub or cannot be encoded. Any other
+    failure fails the bundle, which the runner retries.
 
     Args:
-        topic: "projects/P/topics/T".
-        format: Of the summaries: `Json()` by default, or `Avro(...)`.
+        topic: "projects/P/topics/T", which must exist.
+        format: How summaries are written: `Json()` by default, or `Avro(...)`.
+
+    This builds a pipeline from a subscription to a topic, and prints the summaries that could not be published.
+
+    >>> import apache_beam as beam
+    >>> from rollsieve import TimeWindow
+    >>> from rollsieve.pipelines import Texts
+    >>> pipeline = beam.Pipeline("DirectRunner")
+    >>> lines = pipeline | ReadPubSub("projects/my-project/subscriptions/logs", time="time")
+    >>> refused = lines | Texts(window=TimeWindow("10m")) | WritePubSub("projects/my-project/topics/said")
+    >>> _ = refused | beam.Map(print)
     """
 
     def __init__(self, topic: str, *, format: PayloadFormat | None = None) -> None:
