@@ -4,6 +4,7 @@ import argparse
 import json
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from rollsieve.pipelines import terminal
@@ -12,14 +13,20 @@ from rollsieve.pipelines.inputs.files import Input, events_of
 from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Report
 from rollsieve.pipelines.job.options import Connections, is_topic
+from rollsieve.pipelines.pipeline import Pipeline
+from rollsieve.pipelines.texts import TextPipeline
 from rollsieve.runners.errors import OptionError
 from rollsieve.tables.arrays import as_struct
 from rollsieve.tables.decode.rejects import Reject, rejects_of
+from rollsieve.tables.errors import FileError
+from rollsieve.tables.formats.files import is_stream, spool
+from rollsieve.tables.formats.lines import LineRows
 from rollsieve.tables.formats.reading import read_rows
 from rollsieve.times import event_time, format_time
 from rollsieve.transforms.live.messages import Outgoing
 from rollsieve.transforms.live.publishing import FLUSH_EVERY
 from rollsieve.transforms.records import json_bytes
+from rollsieve.windows import TimeWindow
 
 Record = dict[str, Any]
 
@@ -27,7 +34,7 @@ Record = dict[str, Any]
 def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
     if not is_topic(flags.output):
         raise OptionError("--output must be a topic: kafka://HOST:PORT/TOPIC or pubsub://projects/PROJECT/topics/NAME")
-    input = pipeline_of(flags).open(flags.input, scratch)
+    input = _with_times(pipeline_of(flags), flags.input, scratch, needed=bool(flags.speed))
     sample, schema = input.sample, input.schema
     if flags.speed and not schema.time:
         raise OptionError(
@@ -58,18 +65,36 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
         report(f"the first unusable row: {rejects[0]}")
 
 
+def _with_times(pipeline: Pipeline, name: str, scratch: str, needed: bool) -> Input:
+    """`texts` reads a file's times only for a time window, and then insists on them."""
+    if isinstance(pipeline, TextPipeline):
+        name = spool(name, scratch) if is_stream(name) else name  # it may be opened twice
+        try:
+            return replace(pipeline, window=TimeWindow("1h")).open(name, scratch)
+        except FileError as error:
+            if needed:
+                cause = str(error).partition(", or count ")[0].rstrip(".")  # a replay has no window to count with
+                raise FileError(f"{cause}. Or pass --rate in place of --speed.") from None
+    return pipeline.open(name, scratch)
+
+
 def _rows(input: Input, rejects: list[Reject]) -> Iterator[tuple[int, Record]]:
     """Columns go under their own names, but for the time, and those that had only a number and have a role."""
     sample = input.sample
     names = {column: column for column in sample.own_columns() if column}
     for role, column in sample.taken.items():
         if role == "time":
-            names = {old: new for old, new in names.items() if old not in column.split(",")}
+            times_alone = set(column.split(",")) - {input.schema.text}  # a text may begin with its time
+            names = {old: new for old, new in names.items() if old not in times_alone}
         elif sample.numbered:
             names[column] = role
     for number, source in enumerate(sample.sources):
+        last_time = None
         for rows in read_rows(source):
+            if isinstance(rows, LineRows):
+                rows.time_before = last_time
             times = events_of(rows, input.schema, number).times.tolist()
+            last_time = times[-1] if times else last_time
             usable = rows.usable(list(zip(*map(rows.column, names), strict=True)))
             for millis, cells in zip(times, usable, strict=True):
                 yield millis, dict(zip(names.values(), cells, strict=True))
