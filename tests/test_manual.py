@@ -17,7 +17,7 @@ from support.engines import batch_pipeline
 ROOT = Path(__file__).parents[1]
 ENGINE = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+TUTORIAL = ROOT / "docs" / "tutorial.md"  # which test_tutorial.py follows
 
 
 def blocks(page, language):
@@ -25,7 +25,7 @@ def blocks(page, language):
 
 
 def pages_with(language, text=""):
-    found = [page for page in PAGES if any(text in block for block in blocks(page, language))]
+    found = [page for page in PAGES if page != TUTORIAL and any(text in block for block in blocks(page, language))]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
@@ -60,10 +60,24 @@ def test_commands_run_or_where_they_need_a_service_are_understood(page, tmp_path
             assert main(arguments) == 0, line
 
 
-@every_page
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("docs/reference/*.md"))], ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{path}#{anchor}")
+    assert broken == []
 
 
 def test_the_embedding_example_keeps_its_branches_apart(capsys, monkeypatch):

@@ -3,6 +3,16 @@
 |<------------------- before ------------------->|<------ span ------>|
                                                         |<- 2 slides >|    each is tested against all that is
                                                                |<- 1 >|    older, so that a burst shows at once
+
+1. Around each of the `CENTRES`, balls of 32 sizes are counted. The last slide, the last two, four and so on, and the
+   whole span are each compared with all that is older.
+2. A ball must have four times its earlier share, and the binomial tail is taken against 1.4 times that share, since
+   real rates wobble. If all traffic has fallen below half, the bar rises with it.
+3. Balls around the `PROBES` show how far usual counts stray from chance, and all counts are divided by that dispersion.
+   Exact copies are counted in full.
+4. The most promising balls are centred anew, on a group of their newest events.
+5. A ball is reported if its tail is below `LEVEL` divided by the number of centres and spans, and no stronger ball
+   shares a recent event with it. Its item is the medoid of its newest events.
 """
 
 import math
