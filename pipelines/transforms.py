@@ -15,7 +15,7 @@ from apache_beam.typehints.decorators import IOTypeHints
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.clicks import ClickPipeline
-from rollsieve.pipelines.inputs.collections import InferSchema, compacted
+from rollsieve.pipelines.inputs.collections import InferSchema
 from rollsieve.pipelines.inputs.elements import GatherFn
 from rollsieve.pipelines.inputs.names import labelled
 from rollsieve.pipelines.options import flags_of
@@ -78,8 +78,8 @@ class _Transform(Pipeline, beam.PTransform[PCollection[Any], PCollection[Summary
         bounded = rows.is_bounded and not rows.pipeline.options.view_as(StandardOptions).streaming
         inferred = None
         if bounded and self.schema is None:
-            rows = rows | "Compact" >> beam.FlatMap(compacted)
-            inferred = AsSingleton(rows | "Schema" >> InferSchema(self))
+            rows, schema = rows | "Schema" >> InferSchema(self)
+            inferred = AsSingleton(schema)
         # Runners find saved state by these labels, and by how the steps are nested: never change them.
         gather = beam.ParDo(GatherFn(self, plan.tabulator), inferred).with_output_types(Traced)
         tables = (rows | "Read" >> gather.with_outputs(main="tables")).tables

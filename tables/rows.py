@@ -78,6 +78,10 @@ class Rows:
         taken.problems = self._problems_at(positions)
         return taken
 
+    def head(self, count: int) -> "Rows":
+        """A copy of the first rows, which has problems of its own."""
+        return self.take(range(min(len(self), count)))
+
     def _problems_at(self, positions: Sequence[int]) -> dict[int, str]:
         if not self.problems:
             return {}

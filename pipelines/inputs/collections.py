@@ -1,6 +1,5 @@
 """The schema of a bounded collection. Rows are drawn by their hashes, so neither batches nor order show in it."""
 
-import contextlib
 import heapq
 import pickle
 from collections.abc import Iterable, Iterator
@@ -9,15 +8,15 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import GlobalWindows
 from numpy.typing import NDArray
 
 from rollsieve.encoding import plain
-from rollsieve.encoding.arrow_types import as_arrow, is_frame
 from rollsieve.encoding.columns import Column
 from rollsieve.operators.packing.arrow_columns import packed_data
-from rollsieve.operators.packing.arrow_tables import parts_of
-from rollsieve.pipelines.inputs.elements import RowsFn
+from rollsieve.operators.outputs import MultiOutputFn, timestamp_of, with_types
+from rollsieve.pipelines.inputs.elements import RowsFn, StoredRows
 from rollsieve.pipelines.inputs.streams import natural_order, sample_of, warn_of_times
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables import arrays
@@ -28,6 +27,7 @@ from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
 from rollsieve.transforms.summarize_packets import all_at_once
 
+DRAWS = "draws"  # the tag of a side output
 MOST_SHAPES = 200  # sets of fields, of which each has a row in the sample
 
 Drawn = dict[int, tuple[Any, int]]  # by hash, a row and how often it stands
@@ -35,40 +35,44 @@ Draw = bytes  # those, and the lowest row of each set of fields, pickled since a
 
 
 class InferSchema(beam.PTransform[Any, Any]):
-    """Gives one element: the schema, or None if there are no rows to go by."""
+    """Gives the elements as `StoredRows`, and a collection of one: their schema, or None if no row is usable."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         super().__init__()
         self._options = pipeline
 
     def expand(self, elements: Any) -> Any:
-        elements = all_at_once(elements, "Once")
-        draws = elements | "Draw" >> beam.ParDo(_DrawFn(self._options.line_field)).with_output_types(bytes)
-        merged = draws | "Merge" >> beam.CombineGlobally(_merged)
         options = self._options
-        return merged | "Infer" >> beam.Map(lambda draw: _schema(options, draw)).with_output_types(Any)
+        store = beam.ParDo(_StoreFn(options.line_field)).with_outputs(DRAWS, main="blocks")
+        stored = with_types(elements | "Store" >> store, {"blocks": StoredRows, DRAWS: bytes})
+        merged = all_at_once(stored[DRAWS], "Once") | "Merge" >> beam.CombineGlobally(_merged)
+        return stored.blocks, merged | "Infer" >> beam.Map(lambda draw: _schema(options, draw)).with_output_types(Any)
 
 
-def compacted(element: Any) -> Any:
-    """A runner stores the elements until their schema is known, and would store all of a table for each slice of it."""
-    if isinstance(element, dict) or not is_frame(element):
-        return [element]
-    return (arrays.take(part, np.arange(len(part))) for part in parts_of(as_arrow(element)))
+class _StoreFn(RowsFn, MultiOutputFn):
+    """A runner stores the elements until their schema is known. That is far quicker for blocks than for single rows."""
 
-
-class _DrawFn(RowsFn):
-    def process(self, element: Any) -> Any:
-        return self.gather(element, 0)
+    def process(self, element: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Any:
+        return self.gather(element, timestamp.micros // 1000)
 
     def read(self, rows: Rows, times: NDArray[np.int64]) -> Iterator[Any]:
-        drawn: Drawn = {}
-        shapes = {}
-        for _, alike in rows.by_fields():
-            hashes, firsts, counts = (part[:SAMPLE_ROWS] for part in np.unique(_hashes(alike), True, False, True))
-            records = list(alike.take(firsts.tolist()).records)
-            drawn |= zip(hashes.tolist(), zip(records, counts.tolist(), strict=True), strict=True)
-            shapes[frozenset(records[0])] = int(hashes[0]), records[0]
-        yield GlobalWindows.windowed_value(pickle.dumps((drawn, shapes)))
+        timestamp = timestamp_of(int(times.min()))
+        yield TaggedOutput(DRAWS, GlobalWindows.windowed_value(_draw(rows), timestamp))
+        if isinstance(rows, BatchRows):  # a slice would be stored with all of its table
+            rows = BatchRows.of("", 1, arrays.take(rows.records.source, np.arange(len(rows))))
+        yield GlobalWindows.windowed_value(StoredRows(rows, times), timestamp)
+
+
+def _draw(rows: Rows) -> Draw:
+    drawn: Drawn = {}
+    shapes = {}
+    for _, alike in rows.by_fields():
+        distinct = np.unique(_hashes(alike), return_index=True, return_counts=True)
+        hashes, firsts, counts = (part[:SAMPLE_ROWS].tolist() for part in distinct)
+        records = list(alike.take(firsts).records)
+        drawn |= zip(hashes, zip(records, counts, strict=True), strict=True)
+        shapes[frozenset(records[0])] = hashes[0], records[0]
+    return pickle.dumps((drawn, shapes))
 
 
 def _hashes(rows: Rows) -> NDArray[np.uint64]:
@@ -77,9 +81,10 @@ def _hashes(rows: Rows) -> NDArray[np.uint64]:
     pack = plain.packer()
 
     def packed_row(record: Any) -> bytes:
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
+        try:
             return pack(record)
-        return ascii(record).encode()
+        except (TypeError, ValueError, OverflowError):
+            return ascii(record).encode()
 
     return Column.of(list(map(packed_row, rows.records))).hashes()
 

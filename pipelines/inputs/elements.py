@@ -1,6 +1,7 @@
 """From the tables, frames and dicts of a user's own pipeline to tables of events."""
 
 import dataclasses
+import pickle
 import threading
 import uuid
 from collections.abc import Iterator
@@ -39,6 +40,17 @@ GATHERED = 4096  # dicts that are read together
 # What each transform has seen in this process. Some runners make a new DoFn for each bundle.
 _SEEN: dict[uuid.UUID, tuple[StreamSchema, Warner]] = {}
 _LOCK = threading.Lock()
+
+
+class StoredRows:
+    """A block of rows and their elements' times, as one element. It is pickled once, however often Beam encodes it."""
+
+    def __init__(self, rows: Rows, times: NDArray[np.int64]) -> None:
+        self._pickled = pickle.dumps((rows, times))
+
+    def load(self) -> tuple[Rows, NDArray[np.int64]]:
+        rows, times = pickle.loads(self._pickled)
+        return rows, times
 
 
 class RowsFn(beam.DoFn):
@@ -85,6 +97,8 @@ class GatherFn(RowsFn):
 
     def process(self, element: Any, inferred: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Any:
         self._schema = self._given or inferred
+        if isinstance(element, StoredRows):
+            return self.read(*element.load())
         return self.gather(element, timestamp.micros // 1000)
 
     def read(self, rows: Rows, times: NDArray[np.int64]) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,27 @@ _PLAIN = frozenset((str, int, float, bool, bytes, type(None), datetime, date))
 
 def object_rows(objects: Sequence[Any], line_field: str | None = None) -> Rows:
     """With a `line_field`, a plain string is a row that has just that field."""
+    if _are_records(objects):
+        return Rows("", range(len(objects)), objects, objects)
     values = [
         {line_field: as_line(row)} if line_field and isinstance(row, str | bytes) else _record(row) for row in objects
     ]
     return Rows.of_values("", range(len(objects)), objects, values)
+
+
+def _are_records(objects: Sequence[Any]) -> bool:
+    """Whether `_record` would change none of them. To check a whole block takes far less time than to copy it."""
+    if set(map(type, objects)) != {dict} or not set(map(type, chain.from_iterable(objects))) <= {str}:
+        return False
+    values = list(chain.from_iterable(map(dict.values, objects)))
+    if any(type(cell) is float and cell != cell for cell in values):
+        return False
+    for _ in range(DEEPEST):
+        if (types := set(map(type, values))) <= _PLAIN or not types <= {*_PLAIN, list, dict}:
+            break
+        nested = (each if type(each) is list else each.values() for each in values if type(each) not in _PLAIN)
+        values = list(chain.from_iterable(nested))
+    return types <= _PLAIN
 
 
 def _record(row: Any) -> Any:
