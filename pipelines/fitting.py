@@ -21,10 +21,11 @@ from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.source import Format
 from rollsieve.tables.infer import guesses, kinds
 from rollsieve.tables.infer.column_names import names_a_token
+from rollsieve.tables.infer.files import open_sample
 from rollsieve.tables.infer.lines import kind_of_lines
-from rollsieve.tables.infer.sample import SAMPLE_ROWS, MissingColumns, Sample
+from rollsieve.tables.infer.sample import MissingColumns, Sample
 from rollsieve.tables.infer.separators import guess_separator
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.rows import SAMPLE_ROWS, Rows
 from rollsieve.tables.schema import DATE_ORDERS
 from rollsieve.times import parse_duration
 from rollsieve.windows import CountWindow, TimeWindow
@@ -88,7 +89,7 @@ def fits_of(path: str, options: Mapping[str, Any], scratch: str) -> tuple[Sample
     pipelines: Sequence[Pipeline] = (checkins, SetPipeline(**options), texts, ClickPipeline(**options))
     roles = {f"{each.NAME} {role}": names for each in pipelines for role, names in each.ROLES.items()}
     try:
-        sample = Sample.open(path, roles, {}, checkins.read_options(), scratch, files=remote_files(path))
+        sample = open_sample(path, roles, {}, checkins.read_options(), scratch, files=remote_files(path))
     except FileError as error:
         try:  # lines that begin with a bracket may be a log, and not bad JSON
             sample = texts.sample_files(path, scratch)

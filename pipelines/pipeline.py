@@ -15,7 +15,8 @@ from rollsieve.pipelines.plan import COST, DATA, GROUP, ID, ITEM, KEY, TIME, Pla
 from rollsieve.pipelines.shared_options import PipelineOptions, SketchOptions
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import FileError
-from rollsieve.tables.infer.features import with_commas
+from rollsieve.tables.infer.files import open_sample
+from rollsieve.tables.infer.number_marks import with_number_marks
 from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import Roles
 from rollsieve.tables.infer.sample import MissingColumns, Origin, Sample
@@ -119,7 +120,7 @@ class Pipeline(PipelineOptions, ABC):
         named = {"keep": ",".join(self.schema.columns)} if self.schema else {}
         roles = {**self.ROLES, **dict.fromkeys(named, ())}
         options, files = self.read_options(), remote_files(pattern)
-        return Sample.open(pattern, roles, named | self.named_columns(), options, scratch, lists, files)
+        return open_sample(pattern, roles, named | self.named_columns(), options, scratch, lists, files)
 
     def contents(self, pattern: str, scratch: str) -> Input:
         """A file of events like the input's, of which only what the objective reads matters."""
@@ -195,7 +196,7 @@ class Pipeline(PipelineOptions, ABC):
         """`numbers` are the usual columns of a file with no header, and `own` is the pipeline's part of the schema."""
         schema = with_time(Schema(), sample, numbers.get("time"))
         roles = {role: sample.find(role, numbers.get(role)) for role in ("id", "key", "score", "cost", "quota")}
-        schema = with_commas(schema, sample, [name for name in (roles["score"], roles["cost"]) if name])
+        schema = with_number_marks(schema, sample, [name for name in (roles["score"], roles["cost"]) if name])
         keep = [sample.named_if_present(name, "keep") for name in self.keep]
         own = roles | own
         return self.with_formats(replace(schema, keep=keep, **own))

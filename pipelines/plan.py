@@ -61,7 +61,8 @@ class Tabulator:
 
 @dataclass(frozen=True)
 class Plan:
-    """
+    """The objective, what makes its items, and what else was read for them.
+
     Attributes:
         notes: What the user should know of the plan.
         inputs: Further files that it has read, which no output may overwrite.

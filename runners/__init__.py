@@ -1,1 +1,1 @@
-"""Beam options and the choice of engine."""
+"""Starts a pipeline: `launch` turns Beam's flags into one, with the presets and checks of its runner."""

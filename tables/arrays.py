@@ -1,6 +1,6 @@
 """Between Arrow's arrays and NumPy's, without a copy.
 
-`pa.array`, `pa.scalar` and `to_numpy` would import pandas where it is installed, which takes a third of a second.
+`pa.array`, `pa.scalar` and `Array.to_numpy` would import pandas where it is installed, which takes a third of a second.
 """
 
 from collections.abc import Mapping, Sequence

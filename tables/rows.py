@@ -13,6 +13,7 @@ import pyarrow as pa
 from rollsieve.tables import sparse
 
 LIST_FIELD = "values"  # the name given to a row that is just a list
+SAMPLE_ROWS = 1000  # from which a schema is inferred. A file's blocks stay small until it has given so many
 DEEPEST = 32  # levels of nested fields that can be named
 MOST_EXPANDED = 1 << 21  # numbers that the sparse vectors of a block may stand for
 

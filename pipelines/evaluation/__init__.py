@@ -1,1 +1,1 @@
-"""`rollsieve evaluate`: the experiments of Epasto et al., on any input of the three pipelines."""
+"""`rollsieve evaluate`: the experiments of Epasto et al., on the input of any pipeline."""

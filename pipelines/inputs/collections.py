@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 
 from rollsieve.encoding import plain
 from rollsieve.encoding.columns import Column
-from rollsieve.operators.packing.arrow_columns import packed_data
 from rollsieve.operators.outputs import MultiOutputFn, timestamp_of, with_types
+from rollsieve.operators.packing.arrow_columns import packed_data
 from rollsieve.pipelines.inputs.elements import RowsFn, StoredRows
 from rollsieve.pipelines.inputs.streams import natural_order, sample_of, warn_of_times
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables import arrays
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.record_batches import BatchRows
-from rollsieve.tables.infer.sample import SAMPLE_ROWS, Origin
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.infer.sample import Origin
+from rollsieve.tables.rows import SAMPLE_ROWS, Rows
 from rollsieve.tables.schema import Schema
 from rollsieve.transforms.summarize_packets import all_at_once
 

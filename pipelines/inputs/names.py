@@ -7,8 +7,8 @@ from typing import Any
 from rollsieve.pipelines.inputs.files import remote_files
 from rollsieve.summary import Summary
 from rollsieve.tables.decode import columns
+from rollsieve.tables.infer.files import pairs
 from rollsieve.tables.infer.roles import NAME_ROLES
-from rollsieve.tables.infer.sample import pairs
 
 
 def read_names(path: str, scratch: str) -> dict[str, str]:

@@ -20,9 +20,9 @@ from rollsieve.tables.decode.decoder import decode
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.decode.rejects import Origins, SomeOrigins
 from rollsieve.tables.errors import FileError, listed
-from rollsieve.tables.infer.sample import SAMPLE_ROWS, Origin, Sample
+from rollsieve.tables.infer.sample import Origin, Sample
 from rollsieve.tables.infer.separators import guess_separator
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.rows import SAMPLE_ROWS, Rows
 from rollsieve.tables.schema import ROLES, Schema, Vector
 from rollsieve.time_patterns import lacks_year
 

@@ -1,14 +1,14 @@
-"""The names and ids under which a live job's steps have always run, and under which their state is saved.
+"""The names and ids under which a live job's steps run, and under which their state is saved.
 
 Dataflow matches the steps of an update by their names. Flink names an operator after the step that produces its
-input, so even a stateless step's name can be part of a savepoint. The transforms are now nested differently, so the
-graph is renamed once it is built.
+input, so even a stateless step's name can be part of a savepoint. The transforms are nested otherwise than these
+names say, so the graph is renamed once it is built.
 """
 
 import apache_beam as beam
 from apache_beam.pipeline import AppliedPTransform
 
-PIPELINE = "Pipeline"  # the label to give the check-in, click or set transform
+PIPELINE = "Pipeline"  # the label to give a job's `Summarize`
 
 # By the start of a name. The first that fits is taken.
 SAVED_NAMES = {

@@ -26,8 +26,8 @@ from rollsieve.tables.decode import columns
 from rollsieve.tables.decode.events import Fields
 from rollsieve.tables.decode.rejects import rejects_of
 from rollsieve.tables.errors import FileError
+from rollsieve.tables.infer.files import pairs
 from rollsieve.tables.infer.roles import WEIGHT_ROLES
-from rollsieve.tables.infer.sample import pairs
 
 Weights = dict[Any, float] | None
 # For each name that a pipeline offers, what makes its objective, and what gives that objective's items.

@@ -30,7 +30,8 @@ def objective_option(main: str, others: Sequence[str], more: str = "") -> Any:
 
 
 def terms_of(objective: str) -> list[Term]:
-    """
+    """The terms of a sum.
+
     >>> terms_of("coverage + 0.1*score")
     [Term(weight=1.0, name='coverage'), Term(weight=0.1, name='score')]
     """
@@ -45,7 +46,8 @@ def terms_of(objective: str) -> list[Term]:
 
 
 def kilometres(distance: str) -> float:
-    """
+    """A distance that is written with its unit.
+
     >>> kilometres("500m"), kilometres("1.5 km")
     (0.5, 1.5)
     """

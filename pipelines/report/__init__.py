@@ -1,1 +1,1 @@
-"""`rollsieve report`: summaries as one page that works offline."""
+"""Summaries as one page: a file that works offline for `rollsieve report`, and a live one for `rollsieve watch`."""

@@ -29,7 +29,8 @@ Report = Callable[[str], object]
 
 @dataclass(frozen=True)
 class ClusterJob:
-    """
+    """A job that this process submits to a cluster whose address it knows.
+
     Attributes:
         live: Whether it reads a topic. If not, it runs to its end.
         needs_launcher: Whether it cannot go on without this process, which holds its workers or finishes its files.

@@ -55,7 +55,8 @@ def ids(rows: Rows, column: str | None, otherwise: pa.Array) -> pa.Array:
 def numbers(
     rows: Rows, column: str, name: str, decimal_comma: bool, missing: float | EllipsisType | None = ...
 ) -> Floats:
-    """
+    """Finite numbers, from text or from any numeric type.
+
     Args:
         name: Stands for the column in messages.
         missing: What `--missing` puts in empty cells. If it is None, their cause names the flag. Leave it out for a

@@ -39,7 +39,8 @@ def from_compact(digits: str, form: str) -> datetime:
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """
+    """How a column writes its times.
+
     Attributes:
         zone: Of times that name none.
         order: Of dates such as 01/02/2024.

@@ -14,7 +14,8 @@ Fields = Mapping[str, pa.Array]
 
 @dataclass(frozen=True)
 class Events:
-    """
+    """Decoded rows, with one entry for each in every column.
+
     Attributes:
         times: In milliseconds.
         data: The pipeline's own fields.

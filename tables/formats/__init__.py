@@ -1,1 +1,1 @@
-"""Archives, and the formats that particular programs export. One module each."""
+"""From bytes to `Rows`, with a module for each format. `reading` chooses among them by a file's `Source`."""

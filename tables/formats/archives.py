@@ -43,7 +43,8 @@ DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError
 
 
 class Unpacked(NamedTuple):
-    """
+    """A file's content, and how it was packed.
+
     Attributes:
         layers: What was taken off, outermost first.
         part: The member or sheet that was asked for, if the file had it.

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from rollsieve.tables import arrays
 from rollsieve.tables.rows import LIST_FIELD, Rows
 
-SAMPLE_ROWS = 1000  # a file's blocks stay small until it has given so many
 MOST_ROWS = 1 << 15  # of a block, roughly: even a short row may become a long vector
 
 
@@ -50,6 +49,11 @@ def taken(values: Sequence[Any], positions: Sequence[int]) -> Sequence[Any]:
     if isinstance(positions, range) and positions.step == 1:
         return values[positions.start : positions.stop]
     return [values[row] for row in positions]
+
+
+def python_list(values: Any) -> list[Any]:
+    """Of an Arrow array or batch. Unlike its method, this can be pickled with a `Deferred`."""
+    return list(values.to_pylist())
 
 
 def lines_of(lines: pa.Array) -> list[str]:

@@ -1,7 +1,6 @@
 """Blocks of delimited text that are regular enough to be read at once."""
 
 import codecs
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +8,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from rollsieve.tables import arrays, splitting
-from rollsieve.tables.formats.arrow_rows import ArrowListRows, ArrowTableRows, Deferred, lines_of, stripped
+from rollsieve.tables.formats.arrow_rows import ArrowListRows, ArrowTableRows, Deferred, lines_of, python_list, stripped
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.separators import split_all
@@ -25,17 +24,13 @@ def delimited_rows(block: bytes, source: Source, first_line: int) -> Rows | None
         if source.delimiter is not None and b'"' in block:
             return None
         lists = split_all(lines, source.delimiter)
-        return ArrowListRows(*place, Deferred(_lists_of, lists)) if arrays.sizes_of(lists).all() else None
+        return ArrowListRows(*place, Deferred(python_list, lists)) if arrays.sizes_of(lists).all() else None
     if (width := len(source.columns)) > WIDE and len(lines) < FEW_LINES:
         return None
     columns = _by_blanks(lines, width) if source.delimiter is None else _by_delimiter(block, source.delimiter, width)
     if columns is None or len(columns[0]) != len(lines) or _has_blank_row(columns):
         return None
     return ArrowTableRows(*place, Deferred(_cells_of, pa.RecordBatch.from_arrays(columns, list(source.columns))))
-
-
-def _lists_of(lists: pa.Array) -> list[Any]:
-    return list(lists.to_pylist())
 
 
 def _cells_of(batch: pa.RecordBatch) -> list[list[str]]:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
 from rollsieve.tables.errors import LONGEST_LINE, FileError
-from rollsieve.tables.formats.arrow_rows import MOST_ROWS, SAMPLE_ROWS, ArrowRows, Deferred
+from rollsieve.tables.formats.arrow_rows import MOST_ROWS, ArrowRows, Deferred, python_list
 from rollsieve.tables.formats.source import Source
+from rollsieve.tables.rows import SAMPLE_ROWS
 
 LINE_FIELD = "line"
 BLOCK, LARGEST_BLOCK = 1 << 17, 1 << 22  # characters: at first, and once there is a sample
@@ -35,7 +36,7 @@ class LineRows(ArrowRows):
     @classmethod
     def of(cls, file: str, lines: Any, texts: pa.Array, column: str = LINE_FIELD) -> "LineRows":
         batch = pa.RecordBatch.from_arrays([texts], [column])
-        return cls(file, lines, Deferred(_listed, texts), Deferred(_listed, batch))
+        return cls(file, lines, Deferred(python_list, texts), Deferred(python_list, batch))
 
     def names(self, most_rows: int) -> list[str]:
         return list(self.records.source.schema.names)
@@ -45,10 +46,6 @@ class LineRows(ArrowRows):
 
     def by_fields(self) -> list[tuple[Sequence[int], Any]]:
         return super().by_fields() if self.problems else [(range(len(self)), self.take(range(len(self))))]
-
-
-def _listed(values: Any) -> list[Any]:
-    return list(values.to_pylist())
 
 
 def line_rows(file: IO[bytes], source: Source, lines_before: int = 0) -> Iterator[LineRows]:

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
 from rollsieve.tables.errors import LONGEST_LINE, FileError, first_line
+from rollsieve.tables.formats.arrow_rows import MOST_ROWS
 from rollsieve.tables.formats.record_batches import BatchRows
-from rollsieve.tables.rows import LIST_FIELD, Rows
+from rollsieve.tables.rows import LIST_FIELD, SAMPLE_ROWS, Rows
 
-MAGIC = b"\x93NUMPY"
 _FIRST_BLOCK, _BLOCK = 1 << 16, 1 << 20  # numbers; a sample should not wait for a large block
-_MOST_ROWS = 1 << 15
 
 
 def npy_rows(file: IO[bytes], name: str) -> Iterator[Rows]:
@@ -24,8 +23,8 @@ def npy_rows(file: IO[bytes], name: str) -> Iterator[Rows]:
     count, width, start = shape[0], math.prod(shape[1:]), file.tell()
     done = 0
     while done < count:
-        numbers = _BLOCK if done >= 1000 else _FIRST_BLOCK
-        size = min(max(8 * numbers // (width * max(dtype.itemsize, 8)), 1), _MOST_ROWS, count - done)
+        numbers = _BLOCK if done >= SAMPLE_ROWS else _FIRST_BLOCK
+        size = min(max(8 * numbers // (width * max(dtype.itemsize, 8)), 1), MOST_ROWS, count - done)
         if by_columns and width > 1:
             columns = []
             for column in range(width):

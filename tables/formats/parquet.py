@@ -6,12 +6,12 @@ from typing import IO, Any
 import pyarrow as pa
 
 from rollsieve.tables import arrays
-from rollsieve.tables.errors import FileError
-from rollsieve.tables.formats.arrow_rows import MOST_ROWS, SAMPLE_ROWS
+from rollsieve.tables.errors import FileError, first_line
+from rollsieve.tables.formats.arrow_rows import MOST_ROWS
 from rollsieve.tables.formats.parquet_pages import pages_of
 from rollsieve.tables.formats.record_batches import BatchRows, leaves_of
 from rollsieve.tables.formats.source import Source
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.rows import SAMPLE_ROWS, Rows
 
 LARGEST_PAGE = 1 << 28  # bytes, compressed or not; it holds for a row too
 BLOCK = 1 << 23  # bytes, decoded
@@ -30,8 +30,7 @@ def parquet_rows(file: IO[bytes], source: Source) -> Iterator[Rows]:
     except FileError:
         raise
     except Exception as error:  # each codec has errors of its own
-        problem = str(error).strip().partition("\n")[0] or type(error).__name__
-        raise FileError(f"{source.name}: the Parquet data is truncated or damaged: {problem}") from error
+        raise FileError(f"{source.name}: the Parquet data is truncated or damaged: {first_line(error)}") from error
 
 
 def _batches(file: IO[bytes]) -> Iterator[pa.RecordBatch]:

@@ -6,7 +6,6 @@ from typing import Any
 
 from rollsieve.tables.errors import FileError, first_line
 from rollsieve.tables.formats import takeout
-from rollsieve.tables.formats.access_logs import log_rows
 from rollsieve.tables.formats.files import decoded
 from rollsieve.tables.formats.gpx import gpx_rows
 from rollsieve.tables.formats.json_documents import json_records
@@ -24,13 +23,13 @@ RECORDS = 2048  # at a time
 def read_rows(source: Source) -> Iterator[Rows]:
     """Raises `FileError` if the file as a whole cannot be read to its end."""
     first = 0
-    for rows in _chunks(source):
+    for rows in _blocks(source):
         rows.first = first
         first += len(rows)
         yield PartitionRows.of(rows, dict(source.partitions)) if source.partitions else rows
 
 
-def _chunks(source: Source) -> Iterator[Rows]:
+def _blocks(source: Source) -> Iterator[Rows]:
     with source.open() as file:
         if source.format is Format.AVRO:
             from rollsieve.tables.formats.avro import avro_records
@@ -42,14 +41,12 @@ def _chunks(source: Source) -> Iterator[Rows]:
             yield from line_rows(file, source)
         elif source.format is Format.NPY:
             yield from npy_rows(file, source.name)
-        elif source.format in (Format.JSON, Format.TAKEOUT, Format.GPX, Format.ACCESS_LOG):
+        elif source.format is Format.GPX:
             with decoded(file, source.name, source.encoding) as text:
-                if source.format is Format.GPX:
-                    yield from gpx_rows(text, source.name, source.rows_path)
-                elif source.format is Format.ACCESS_LOG:
-                    yield from log_rows(text, source.name, source.encoding)
-                else:
-                    yield from _numbered(json_records(text, source.rows_path), source)
+                yield from gpx_rows(text, source.name, source.rows_path)
+        elif source.format in (Format.JSON, Format.TAKEOUT):
+            with decoded(file, source.name, source.encoding) as text:
+                yield from _numbered(json_records(text, source.rows_path), source)
         else:
             yield from text_rows(file, source)
 

@@ -1,24 +1,27 @@
 """The formats that have lines. A damaged row costs no other."""
 
 import csv
-import io
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from rollsieve.tables.errors import LONGEST_LINE, FileError
-from rollsieve.tables.formats.arrow_rows import MOST_ROWS, SAMPLE_ROWS
+from rollsieve.tables.formats.access_logs import request_of
+from rollsieve.tables.formats.arrow_rows import MOST_ROWS
 from rollsieve.tables.formats.delimited import delimited_rows
+from rollsieve.tables.formats.files import decoded
 from rollsieve.tables.formats.json_lines import decoded_line, json_lines
+from rollsieve.tables.formats.r6a import visit_of
 from rollsieve.tables.formats.source import Format, Source
-from rollsieve.tables.rows import ListRows, Rows, TableRows
+from rollsieve.tables.rows import SAMPLE_ROWS, ListRows, Rows, TableRows
 
 BLOCK = 1 << 17  # characters read at a time at first, since whoever wants only a sample should not wait for more
 GROWTH = 32  # of a block, after the sample
 MOST_LINES_PER_ROW = 100
 _BAD_QUOTE = "a quote is not closed, or has text after it"
+_RECORD_OF_A_LINE = {Format.JSON_LINES: decoded_line, Format.R6A: visit_of, Format.ACCESS_LOG: request_of}
 
 
 def allow_long_cells() -> None:
@@ -27,12 +30,10 @@ def allow_long_cells() -> None:
 
 
 def text_rows(file: IO[bytes], source: Source, lines_before: int = 0) -> Iterator[Rows]:
-    """The rows of a table, of one list a line, of JSON Lines or of R6A. The file is only ever read forwards."""
+    """The rows of a table, of one list a line, or of one record a line. The file is only ever read forwards."""
     allow_long_cells()
-    try:
-        yield from _blocks(io.TextIOWrapper(file, source.encoding, errors="surrogateescape"), source, lines_before)
-    except UnicodeError as error:
-        raise FileError(f"{source.name}: not valid {source.encoding}: {error}") from error
+    with decoded(file, source.name, source.encoding) as text:
+        yield from _blocks(text, source, lines_before)
 
 
 def _blocks(text: IO[str], source: Source, lines_before: int) -> Iterator[Rows]:
@@ -198,20 +199,4 @@ def _record_rows(lines: list[str], numbers: Sequence[int], source: Source) -> Ro
     if not all(map(str.strip, lines)):
         numbers = [number for number, line in zip(numbers, lines, strict=True) if line.strip()]
         lines = list(filter(str.strip, lines))
-    return Rows.of_values(
-        source.name, numbers, lines, list(map(_r6a if source.format is Format.R6A else decoded_line, lines))
-    )
-
-
-def _r6a(line: str) -> Any:
-    """The visit of an R6A line. Feature 1 is the constant and is left out, as are the candidate articles."""
-    try:
-        visit, user = line.split("|", 2)[:2]
-        time, article, _click = visit.split()
-        label, *pairs = user.split()
-        features = {int(index): float(value) for index, value in (pair.split(":") for pair in pairs)}
-        if label == "user" and len(pairs) == 6:
-            return {"time": int(time), "id": article, "features": [features[index] for index in range(2, 7)]}
-    except (ValueError, KeyError):
-        pass
-    return ValueError("not an R6A line: time, article, click, then |user with the features 1 to 6")
+    return Rows.of_values(source.name, numbers, lines, list(map(_RECORD_OF_A_LINE[source.format], lines)))

@@ -10,15 +10,15 @@ from typing import Any
 from rollsieve.tables import separators, sparse
 from rollsieve.tables.decode import cells
 from rollsieve.tables.decode.dates import TimeFormat
-from rollsieve.tables.errors import FileError
+from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.infer import kinds
+from rollsieve.tables.infer.number_marks import with_number_marks
 from rollsieve.tables.infer.sample import Origin, Sample
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import simplified
 from rollsieve.tables.schema import Schema, Vector
 
 MOST_DIMENSIONS = 65_536
-MOST_NAMED = 12  # columns in a note
 
 
 def with_features(schema: Schema, sample: Sample, named: Sequence[str], categorical: Sequence[str]) -> Schema:
@@ -34,7 +34,7 @@ def with_features(schema: Schema, sample: Sample, named: Sequence[str], categori
             sample.given = {**sample.given, "time": moments[0]}
             schema = with_time(schema, sample)
         elif moments:
-            sample.notes.append(f"left out, since they hold times: {_listed(moments)}. --features names them.")
+            sample.notes.append(f"left out, since they hold times: {listed(moments)}. --features names them.")
     if not (chosen := list(dict.fromkeys(chosen + categorical))):
         raise FileError(f"{sample.name} has no column left for features. Name them with --features.")
 
@@ -47,40 +47,21 @@ def with_features(schema: Schema, sample: Sample, named: Sequence[str], categori
             vectors.append(Vector(column, *shape))
         else:
             categories.append(column)
-    schema = with_commas(replace(schema, numbers=numbers, vectors=vectors, categories=categories), sample, numbers)
+    schema = with_number_marks(
+        replace(schema, numbers=numbers, vectors=vectors, categories=categories), sample, numbers
+    )
     if schema.dimensions > MOST_DIMENSIONS:
         raise FileError(f"{sample.name} has more than {MOST_DIMENSIONS:,} numeric features")
     found = {"numeric": numbers, "list": [vector.column for vector in vectors], "categorical": categories}
-    sample.notes += [f"{kind} features: {_listed(some)}" for kind, some in found.items() if some]
+    sample.notes += [f"{kind} features: {listed(some)}" for kind, some in found.items() if some]
     return schema
 
 
-def with_commas(schema: Schema, sample: Sample, columns: Sequence[str]) -> Schema:
-    """What the marks mean in each of these numeric columns. One that shows thousands speaks for those in doubt."""
-    decimal, thousands, doubtful = list(schema.decimal_comma), list(schema.thousands), []
-    for column in columns:
-        found = [cell for cell in sample.cells(column) if isinstance(cell, str)]
-        marked = [cell for cell in found if "," in cell and cells.looks_numeric(cell)]
-        if kinds.are_in_thousands(found):
-            thousands.append(column)
-        if column in thousands[-1:] and kinds.are_in_thousands(found, decimal_comma=False):
-            has_commas = any(re.search(r",(\d\d?|\d{4,})$", cell) for cell in found)
-        else:
-            has_commas = sample.decimal_comma or column in thousands[-1:]
-        if has_commas or not all(map(cells.THOUSANDS.fullmatch, marked)):
-            decimal.append(column)
-        elif marked and column not in thousands[-1:]:
-            doubtful.append(column)
-    if doubtful and any(kinds.are_in_thousands(sample.first_cells(name), False) for name in sample.columns[:300]):
-        thousands += doubtful
-    return replace(schema, decimal_comma=decimal, thousands=thousands)
-
-
-def vector_shape(sample: Sequence[Any], column: str) -> tuple[int, str | None] | None:
+def vector_shape(found: Sequence[Any], column: str) -> tuple[int, str | None] | None:
     """The usual length and the separator, if these cells hold lists of numbers."""
-    separator = separators.commonest_mark(sample)
+    separator = separators.commonest_mark(found)
     lengths: Counter[int] = Counter()
-    for cell in sample:
+    for cell in found:
         if sparse.is_vector(cell):
             lengths[max(sparse.size_of(cell), 0)] += 1
             continue
@@ -88,20 +69,18 @@ def vector_shape(sample: Sequence[Any], column: str) -> tuple[int, str | None] |
             entries = cells.entries(cell, column, separator)
         except ValueError:
             continue
-        if (present := [entry for entry in entries[:20] if entry is not None]) and all(
-            map(cells.looks_numeric, present)
-        ):
+        present = [entry for entry in entries[:20] if entry is not None]
+        if present and all(map(cells.looks_numeric, present)):
             lengths[len(entries)] += 1
-    return (lengths.most_common(1)[0][0], separator) if 2 * lengths.total() > len(sample) else None
+    return (lengths.most_common(1)[0][0], separator) if 2 * lengths.total() > len(found) else None
 
 
 def _matching(sample: Sample, patterns: Sequence[str], role: str) -> list[str]:
     found: list[str] = []
     for pattern in patterns:
         columns = sample.own_columns() if re.search(r"[*?[]", pattern) else []
-        found += [column for column in columns if fnmatchcase(column, pattern)] or [
-            sample.named_if_present(pattern, role)
-        ]
+        matches = [column for column in columns if fnmatchcase(column, pattern)]
+        found += matches or [sample.named_if_present(pattern, role)]
     return list(dict.fromkeys(found))
 
 
@@ -119,7 +98,7 @@ def _likely_features(sample: Sample, kept: Sequence[str]) -> list[str]:
     if not called or not (numbered or 2 * len(called) >= len(free)):
         return free
     if others := [column for column in free if "feature" not in simplified(column)]:
-        sample.notes.append(f"left out, since others are called features: {_listed(others)}. --features names them.")
+        sample.notes.append(f"left out, since others are called features: {listed(others)}. --features names them.")
     return called
 
 
@@ -135,7 +114,3 @@ def is_numeric(sample: Sample, column: str) -> bool:
     found = sample.cells(column)
     in_thousands = sample.origin is not Origin.STREAM and kinds.are_in_thousands(found)
     return in_thousands or kinds.most(found, cells.looks_numeric)
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else "")

@@ -1,33 +1,20 @@
 """The column for a role when none has its usual name: one that is sure enough to take, or else one to suggest."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from rollsieve.tables.infer import column_names as names
 from rollsieve.tables.infer import kinds
-from rollsieve.tables.infer.roles import Roles
+from rollsieve.tables.infer.profile import MOST_COLUMNS, Profile
 from rollsieve.tables.infer.separators import guess_separator
-from rollsieve.tables.rows import Rows, simplified
+from rollsieve.tables.rows import simplified
 from rollsieve.tables.separators import split
 
-MOST_COLUMNS = 300  # that are judged by their cells alone
 _FIELDS_OF_A_TOKEN = ("tag", "text", "name", "label", "term", "value", "title", "id")
 
 
-class Sample(Protocol):
-    """What guesses need of a table."""
-
-    columns: list[str]
-    roles: Roles
-    blocks: Sequence[Rows]
-
-    def first_cells(self, column: str) -> list[Any]: ...
-
-    def kind_of(self, column: str) -> kinds.Kind: ...
-
-
-def recognised(sample: Sample, role: str) -> str | None:
+def recognised(sample: Profile, role: str) -> str | None:
     """The one column whose name has the role's words in it, and whose cells bear that out."""
     if role in ("lat", "lon") and (point := _geojson_point(sample)):
         return f"{point}.{int(role == 'lat')}"
@@ -39,13 +26,13 @@ def recognised(sample: Sample, role: str) -> str | None:
     return _token_field(sample, found[0]) if role == "tokens" else found[0]
 
 
-def suggested(sample: Sample, roles: Collection[str], taken: Mapping[str, str]) -> dict[str, str]:
+def suggested(sample: Profile, roles: Collection[str], taken: Mapping[str, str]) -> dict[str, str]:
     """The likeliest column for each role that has one, in the order of the columns."""
     chosen = dict(taken)
     # Coordinates and times are the easiest to tell, and the place is known by its coordinates.
     for role in sorted(roles, key=lambda role: (role not in ("lat", "lon", "time"), role == "id", role)):
         likely = sorted(_by_name(sample, role), key=names.preference)
-        likely = [column for column in likely if role != "tokens" or not is_mostly_empty(sample, column)]
+        likely = [column for column in likely if role != "tokens" or not _is_mostly_empty(sample, column)]
         if not set(likely) - set(chosen.values()):
             likely = _by_cells(sample, role, chosen)
         if column := next((column for column in likely if column not in chosen.values()), None):
@@ -65,7 +52,7 @@ def suggested(sample: Sample, roles: Collection[str], taken: Mapping[str, str]) 
     return found
 
 
-def _prose_instead_of(sample: Sample, tokens: str) -> str | None:
+def _prose_instead_of(sample: Profile, tokens: str) -> str | None:
     """The column itself if it is prose. Any prose also says more than a label, of which each row has only one."""
     cells = sample.first_cells(tokens)
     guess = guess_separator(cells)
@@ -77,7 +64,7 @@ def _prose_instead_of(sample: Sample, tokens: str) -> str | None:
     return next((column for column in columns if guess_separator(sample.first_cells(column)).prose), None)
 
 
-def _by_name(sample: Sample, role: str) -> list[str]:
+def _by_name(sample: Profile, role: str) -> list[str]:
     named = [column for column in sample.columns if names.fits(column, role) and sample.first_cells(column)]
     if role in ("lat", "lon"):
         return [column for column in named if _are_degrees(sample.first_cells(column), role)]
@@ -93,7 +80,7 @@ def _by_name(sample: Sample, role: str) -> list[str]:
     return named
 
 
-def _by_cells(sample: Sample, role: str, chosen: Mapping[str, str]) -> list[str]:
+def _by_cells(sample: Profile, role: str, chosen: Mapping[str, str]) -> list[str]:
     columns = [c for c in sample.columns[:MOST_COLUMNS] if c and c not in chosen.values() and sample.first_cells(c)]
     if role == "time":
         times = [column for column in columns if sample.kind_of(column) == "time"]
@@ -104,8 +91,8 @@ def _by_cells(sample: Sample, role: str, chosen: Mapping[str, str]) -> list[str]
         found = [column for column in columns if _are_degrees(sample.first_cells(column), role)]
         precise = [column for column in found if _are_precise(sample.first_cells(column))]
         # Prices and ratings have few decimals. x is the longitude, although it comes first.
-        found = precise or [column for column in found if column.isdecimal() or column in "xXyY"]
-        return sorted(found, key=lambda column: role == "lat" and column in "xX")
+        found = precise or [column for column in found if column.isdecimal() or column.lower() in ("x", "y")]
+        return sorted(found, key=lambda column: role == "lat" and column.lower() == "x")
     if role == "tokens":
         found = [column for column in columns if sample.kind_of(column) not in ("time", "number")]
         return sorted(found, key=lambda column: _rank_as_tokens(sample, column))
@@ -117,7 +104,7 @@ def _by_cells(sample: Sample, role: str, chosen: Mapping[str, str]) -> list[str]
     return [column for column in found if role == "id" and _is_a_place(sample, column, chosen)]
 
 
-def could_be_users(sample: Sample, column: str) -> bool:
+def could_be_users(sample: Profile, column: str) -> bool:
     """An id that is not called a person's must at least come again, and no one value may be most of the column."""
     if column.isdecimal() or names.names_a_person(column) or simplified(column) == "uid":
         return True
@@ -130,7 +117,7 @@ def _are_degrees(cells: list[Any], role: str) -> bool:
     return kinds.are_coordinates(cells, role) and not kinds.are_whole(kinds.numbers_in(cells))
 
 
-def _are_days(sample: Sample, column: str) -> bool:
+def _are_days(sample: Profile, column: str) -> bool:
     """Whether it could hold a spreadsheet's days, so that inference should ask for the unit."""
     return all(map(kinds.could_be_spreadsheet_days, sample.first_cells(column)))
 
@@ -139,18 +126,18 @@ def _are_precise(cells: list[Any]) -> bool:
     return kinds.most(kinds.numbers_in(cells), lambda number: round(number, 2) != number)
 
 
-def _are_serials(sample: Sample, column: str) -> bool:
+def _are_serials(sample: Profile, column: str) -> bool:
     """Without a name, any column of whole numbers may be ids."""
     numbers = kinds.numbers_in(sample.first_cells(column))
     return column.isdecimal() and kinds.are_whole(numbers) and min(numbers) >= 0 and sample.kind_of(column) != "time"
 
 
-def _variety(sample: Sample, column: str) -> float:
+def _variety(sample: Profile, column: str) -> float:
     cells = sample.first_cells(column)
     return len(set(map(str, cells))) / len(cells)
 
 
-def _is_a_place(sample: Sample, column: str, chosen: Mapping[str, str]) -> bool:
+def _is_a_place(sample: Profile, column: str, chosen: Mapping[str, str]) -> bool:
     """Whether each of its values goes with one latitude, but for the odd correction."""
     if chosen.get("lat") not in sample.columns:
         return False
@@ -159,20 +146,20 @@ def _is_a_place(sample: Sample, column: str, chosen: Mapping[str, str]) -> bool:
     return 10 * len({value for value, _ in seen}) >= 9 * len(seen)
 
 
-def _rank_as_tokens(sample: Sample, column: str) -> tuple[bool, bool, bool, bool, int]:
+def _rank_as_tokens(sample: Profile, column: str) -> tuple[bool, bool, bool, bool, int]:
     cells = sample.first_cells(column)
     tokens = {word for cell in cells for word in str(cell)[:1000].split()}
     is_own_id = names.fits(column, "id") and _variety(sample, column) == 1
     is_list = sample.kind_of(column) == "list"
-    return is_mostly_empty(sample, column), not is_list, not names.names_a_token(column), is_own_id, -len(tokens)
+    return _is_mostly_empty(sample, column), not is_list, not names.names_a_token(column), is_own_id, -len(tokens)
 
 
-def is_mostly_empty(sample: Sample, column: str) -> bool:
-    cells = sample.blocks[0].take(range(min(len(sample.blocks[0]), kinds.JUDGED_CELLS))).column(column)
+def _is_mostly_empty(sample: Profile, column: str) -> bool:
+    cells = sample.blocks[0].head(kinds.JUDGED_CELLS).column(column)
     return kinds.most(cells, lambda cell: cell in (None, "", [], "[]"))
 
 
-def _token_field(sample: Sample, column: str) -> str | None:
+def _token_field(sample: Profile, column: str) -> str | None:
     """The column itself or, if it holds lists of objects, the field of theirs that is the token."""
     entries = [entry for cell in sample.first_cells(column) if isinstance(cell, list) for entry in cell[:10]]
     fields = Counter(field for entry in entries if isinstance(entry, dict) for field in entry)
@@ -181,7 +168,7 @@ def _token_field(sample: Sample, column: str) -> str | None:
     return next((f"{column}.{field}" for field in _FIELDS_OF_A_TOKEN if field in fields), None)
 
 
-def _time_of_day(sample: Sample, day: str) -> str | None:
+def _time_of_day(sample: Profile, day: str) -> str | None:
     """The column that completes one of bare dates."""
     if not kinds.most(sample.first_cells(day), lambda cell: kinds.is_date(cell) and not kinds.has_time_of_day(cell)):
         return None
@@ -189,7 +176,7 @@ def _time_of_day(sample: Sample, day: str) -> str | None:
     return next((column for column in named if kinds.most(sample.first_cells(column), kinds.is_clock)), None)
 
 
-def _geojson_point(sample: Sample) -> str | None:
+def _geojson_point(sample: Profile) -> str | None:
     """The column of [longitude, latitude]. Twitter's `geo` looks the same, but has them the other way round."""
     for column in sample.columns:
         parent = column.removesuffix("coordinates")

@@ -11,8 +11,9 @@ from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer import kinds
 from rollsieve.tables.infer.column_names import fits, parts_of
+from rollsieve.tables.infer.lines import JUDGED_LINES
 from rollsieve.tables.infer.options import ReadOptions
-from rollsieve.tables.infer.sniffing import JUDGED_LINES, cells_of, delimiters_in
+from rollsieve.tables.infer.sniffing import cells_of, delimiters_in
 from rollsieve.tables.rows import LIST_FIELD, simplified
 
 MOST_TITLE_LINES = 20

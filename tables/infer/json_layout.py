@@ -24,7 +24,8 @@ _WRAPPERS = {"data", "rows", "records", "results", "items", "features", "events"
 
 
 class JsonLayout(NamedTuple):
-    """
+    """Where the rows were found.
+
     Attributes:
         path: Of the rows. None if the text is no document: it may be JSON Lines.
         is_takeout: Whether the rows are Google's location history.

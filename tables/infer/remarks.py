@@ -11,7 +11,8 @@ from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import listed
 from rollsieve.tables.formats.source import Format
 from rollsieve.tables.infer import kinds
-from rollsieve.tables.infer.sample import SAMPLE_ROWS, Sample
+from rollsieve.tables.infer.sample import Sample
+from rollsieve.tables.rows import SAMPLE_ROWS
 from rollsieve.tables.schema import Schema
 from rollsieve.time_text import NUMERIC_DATE
 

@@ -1,30 +1,19 @@
-"""Some rows of the input, and which of their columns plays which role."""
+"""Which column plays which role, by what the user has named, by the usual names, and else by a guess."""
 
 import enum
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import chain, islice
-from typing import Any
+from itertools import chain
 
-from rollsieve.tables.decode.cells import is_missing
 from rollsieve.tables.errors import FileError, listed
-from rollsieve.tables.formats.files import STANDARD, RemoteFiles, named_files
-from rollsieve.tables.formats.partitions import partitions_of
 from rollsieve.tables.formats.reading import read_rows
-from rollsieve.tables.formats.source import Format, Source
+from rollsieve.tables.formats.source import Source
 from rollsieve.tables.infer import guesses, kinds
 from rollsieve.tables.infer.column_names import fits
-from rollsieve.tables.infer.headers import laid_out
-from rollsieve.tables.infer.lines_or_table import lines_or_table
 from rollsieve.tables.infer.options import ReadOptions
-from rollsieve.tables.infer.roles import CONTENT_ROLES, Expected, Roles
-from rollsieve.tables.infer.sniffing import sniff
+from rollsieve.tables.infer.profile import MOST_COLUMNS, Profile
+from rollsieve.tables.infer.roles import CONTENT_ROLES, Roles
 from rollsieve.tables.rows import Rows, simplified
-
-SAMPLE_ROWS = 1000
-# A wide table is sampled and judged by fewer rows.
-SAMPLE_CELLS, FEWEST_SAMPLE_ROWS = 50_000, 20
 
 
 class MissingColumns(FileError):
@@ -49,12 +38,11 @@ class Origin(enum.Enum):
     STREAM = "whatever a worker was handed, which may be one row"
 
 
-class Sample:
-    """
+class Sample(Profile):
+    """Some rows, and the roles that their columns have been found to play so far.
+
     Attributes:
         given: The column that the user named for each role.
-        blocks: The rows.
-        sources: The files, if that is where they are from.
         taken: The column of each role that was asked for and found.
         notes: What else the user should know of how the table is read.
     """
@@ -69,68 +57,11 @@ class Sample:
         sources: Sequence[Source] = (),
         origin: Origin = Origin.FILES,
     ) -> None:
-        self.name, self.roles, self.given, self.options = name, roles, given, options
-        self.blocks, self.sources, self.origin = blocks, sources, origin
-        self.columns = list(dict.fromkeys(column for rows in blocks for column in rows.names(SAMPLE_ROWS)))
-        self.numbered = bool(sources) and sources[0].format is Format.TABLE and not sources[0].has_header
-        self.decimal_comma = options.decimal_comma or (bool(sources) and sources[0].delimiter == ";")
-        self.partitions = [name for name, _ in sources[0].partitions] if sources else []
-        self._known = {*self.columns, *self.partitions}
+        super().__init__(roles, blocks, sources)
+        self.name, self.given, self.options, self.origin = name, given, options, origin
         self.taken: dict[str, str] = {}
         self.notes: list[str] = []
         self._required: dict[str, str] = {}
-        self._kinds: dict[str, kinds.Kind] = {}
-        self._first_cells: dict[str, list[Any]] = {}
-
-    @classmethod
-    def open(
-        cls,
-        pattern: str,
-        roles: Roles,
-        given: Mapping[str, str],
-        options: ReadOptions,
-        scratch: str,
-        lists: bool = False,
-        files: RemoteFiles | None = None,
-    ) -> "Sample":
-        """With `lists`, a text file with no header holds one list a line instead of columns."""
-        name = "standard input" if pattern == STANDARD else pattern
-        expected, sources = Expected(roles, given), []
-        first_line = None
-        for path, file_name in named_files(pattern, scratch, files).items():
-            source, lines = sniff(path, file_name, options.encoding, files, expected, options.rows)
-            source = replace(source, partitions=partitions_of(path))
-            if source.format is not Format.TABLE:
-                sources.append(source)
-            elif sources and sources[0].has_header and sources[0].skip_lines == 1 and lines[0] == first_line:
-                # A part with few rows may not show that its first line is a header.
-                sources.append(
-                    replace(
-                        sources[0], path=path, name=file_name, encoding=source.encoding, partitions=source.partitions
-                    )
-                )
-            elif "".join(lines).strip(" \t,;|"):
-                first_line = first_line if sources else lines[0]
-                if expected.takes_lines:
-                    sources.append(lines_or_table(source, lines, expected, options))
-                else:
-                    sources.append(laid_out(source, lines, expected.names, options, lists))
-
-        sample = cls(name, roles, given, options, _first_rows(sources, name), sources)
-        for source in sources:
-            is_alike = (source.format is Format.LISTS) == (sources[0].format is Format.LISTS)
-            if set(source.columns) != set(sources[0].columns) or not is_alike:
-                raise FileError(f"{source.name} does not have the columns of {sources[0].name}")
-            sample.notes += [note for note in source.notes if note not in sample.notes]
-            if options.encoding is None and not source.encoding.startswith("utf"):
-                sample.notes.append(
-                    f"{source.name} is not UTF-8, so it is read as {source.encoding}. --encoding changes that."
-                )
-        return sample
-
-    def share_judgements(self, other: "Sample") -> None:
-        """With a sample of the same rows, so that each column is judged once."""
-        self._kinds, self._first_cells = other._kinds, other._first_cells
 
     def all_rows(self) -> Iterator[Rows]:
         return chain.from_iterable(map(read_rows, self.sources)) if self.sources else iter(self.blocks)
@@ -161,8 +92,8 @@ class Sample:
     def _has_own_names(self) -> bool:
         """Whether even the events' content goes by an unusual name.
 
-        Only then are an optional id and time recognised by their parts. Elsewhere a command has always given row
-        numbers and followed the file's order, and its output must not change.
+        Only then are an optional id and time recognised by their parts. Otherwise rows are numbered, and taken in
+        the file's order, which is what existing commands rely on.
         """
         content = [role for role in CONTENT_ROLES if role in self.roles and role not in self.given]
         if self.given.get("text") or any(self._usual_names(role) for role in content):
@@ -188,17 +119,18 @@ class Sample:
                 found[role] = self.given[role]
             elif role not in self.given and len(alike := self._usual_names(role)) > 1:
                 doubts[role] = alike
-            elif column := self.find(role, numbers.get(role)) or guesses.recognised(self, role) or self._clock(role):
+            elif column := self.find(role, numbers.get(role)) or guesses.recognised(self, role) or self._ticks(role):
                 found[role] = self.taken[role] = self._required[role] = column
         if missing := [role for role in roles if role not in found]:
             raise self._missing(missing, doubts, numbers)
         return found
 
     def _bears_out(self, numbers: Mapping[str, int | None]) -> bool:
+        """Whether the columns where a file with no header usually has its coordinates could hold such."""
         usual = {role: str(numbers.get(role)) for role in ("lat", "lon") if role not in self.given}
         return all(kinds.are_coordinates(self.first_cells(c), role) for role, c in usual.items() if c in self.columns)
 
-    def _clock(self, role: str) -> str | None:
+    def _ticks(self, role: str) -> str | None:
         """Where a time is needed, numbers with its usual name are taken for one, even if they could be durations."""
         named = self.called(" ".join(self.roles[role])) if role == "time" else []
         if len(named) != 1 or not kinds.numbers_in(self.first_cells(named[0])) or guesses.suggested(self, [role], {}):
@@ -245,22 +177,12 @@ class Sample:
                     return found
         return []
 
-    def own_columns(self) -> list[str]:
-        """Without the paths through lists of objects, which count only where the user names them."""
-        return [column for column in self.columns if "." not in column or not self._is_in_a_list(column)]
-
-    def _is_in_a_list(self, column: str) -> bool:
-        """As comments.created_at is, which is not the time of the row itself."""
-        steps = column.split(".")
-        parents = filter(self._known.__contains__, (".".join(steps[:end]) for end in range(1, len(steps))))
-        return any(isinstance(cell, list) for parent in parents for cell in self.first_cells(parent))
-
     def _could_be_the_time(self, column: str) -> bool:
         if self.origin is Origin.STREAM:
             return True
         cells = self.first_cells(column)
         if self.origin is Origin.FILES and kinds.could_be_durations(cells):  # only a file's rows have an order
-            others = (other for other in self.columns[: guesses.MOST_COLUMNS] if fits(other, "time"))
+            others = (other for other in self.columns[:MOST_COLUMNS] if fits(other, "time"))
             # Whole numbers could well be the ticks of a clock in shuffled rows, unless there is a better time.
             could = kinds.are_whole(kinds.numbers_in(cells)) and all(self.kind_of(c) != "time" for c in others)
         elif kinds.most(cells, kinds.is_clock):
@@ -274,32 +196,6 @@ class Sample:
 
     def _no_time(self, column: str) -> str:
         return f"{column} holds such as {self.first_cells(column)[0]!s:.30}, so it is not taken for the time."
-
-    def kind_of(self, column: str) -> kinds.Kind:
-        """What the column holds, by its name and its first cells."""
-        kind = self._own_kind(column)
-        if not self.numbered or not (kind == "id" or (kind == "number" and column == "1")):
-            return kind
-        if not kinds.are_whole(kinds.numbers_in(self.first_cells(column))):
-            return kind
-        # Bare whole numbers are ids only in a log of events, which has times or labels. A matrix has neither.
-        others = set(map(self._own_kind, self.columns[:20]))
-        if column == "1" and "time" in others:
-            return "id"
-        return kind if others & {"time", "text"} else "number"
-
-    def _own_kind(self, column: str) -> kinds.Kind:
-        if column not in self._kinds:
-            self._kinds[column] = kinds.kind_of(None if self.numbered else column, self.first_cells(column))
-        return self._kinds[column]
-
-    def called(self, names: str, nested: bool = False) -> list[str]:
-        wanted = set(names.split())
-        return [c for c in self.columns if simplified(c.rpartition(".")[2] if nested else c) in wanted]
-
-    def has(self, column: str | None) -> bool:
-        parent, _, index = (column or "").rpartition(".")
-        return column in self._known or (index.isdecimal() and parent in self._known)
 
     def named(self, given: str, role: str) -> str:
         if self.has(given):
@@ -317,47 +213,6 @@ class Sample:
         if self.sources and (repeated := [column for column in columns if column in self.sources[0].repeated]):
             raise FileError(f"{self.name} has more than one column named {repeated[0]!r}. Rename one of them.")
 
-    def cells(self, column: str) -> list[Any]:
-        """Those of the sample that hold something."""
-        return list(self._filled_cells(column))
-
-    def _filled_cells(self, column: str) -> Iterator[Any]:
-        found = chain.from_iterable(rows.usable(rows.column(column))[:SAMPLE_ROWS] for rows in self.blocks)
-        return (cell for cell in found if not is_missing(cell))
-
-    def first_cells(self, column: str) -> list[Any]:
-        """Enough of `cells` to judge the column by."""
-        if column not in self._first_cells:
-            count = min(_rows_to_sample(len(self.columns)), kinds.JUDGED_CELLS)
-            self._first_cells[column] = list(islice(self._filled_cells(column), count))
-        return self._first_cells[column]
-
 
 def _flag(role: str) -> str:
     return f"--{role.replace('_', '-')}"
-
-
-def pairs(path: str, roles: Roles, scratch: str, files: RemoteFiles | None = None) -> Iterator[tuple[Rows, str, str]]:
-    """The rows of a look-up file, with the columns of its two roles: those with usual names, or else the first two."""
-    sample = Sample.open(path, roles, {}, ReadOptions(), scratch, files=files)
-    if len(columns := sample.own_columns()) < 2:
-        raise FileError(f"{sample.name} needs two columns: {', then '.join(roles)}")
-    first, second = (sample.find(role) or column for role, column in zip(roles, columns, strict=False))
-    return ((rows, first, second) for rows in sample.all_rows())
-
-
-def _rows_to_sample(width: int) -> int:
-    return min(max(SAMPLE_CELLS // max(width, 1), FEWEST_SAMPLE_ROWS), SAMPLE_ROWS)
-
-
-def _first_rows(sources: Sequence[Source], name: str) -> list[Rows]:
-    sample: list[Rows] = []
-    for rows in chain.from_iterable(map(read_rows, sources)):
-        sample.append(rows)
-        if sum(map(len, sample)) >= _rows_to_sample(len(sources[0].columns)):
-            break
-    if not sample:
-        raise FileError(f"{name} has no rows")
-    if all(len(rows.problems) == len(rows) for rows in sample):
-        raise FileError(f"{sample[0].file}, line {sample[0].lines[0]}: {sample[0].problems[0]}. No row is usable.")
-    return sample

@@ -16,7 +16,8 @@ _WORDS_OF_A_SENTENCE = 5
 
 @dataclass(frozen=True)
 class Guess:
-    """
+    """The likeliest separator, and what to tell the user of it.
+
     Attributes:
         prose: Whether the cells are sentences, for which `--text` is meant.
         passed_over: What some cells hold that could have been a separator, and was not taken for one.

@@ -8,22 +8,22 @@ from dataclasses import replace
 from itertools import islice
 
 from rollsieve.tables.errors import FileError
-from rollsieve.tables.formats import access_logs, gpx
+from rollsieve.tables.formats import access_logs, gpx, r6a
 from rollsieve.tables.formats.archives import WORKBOOK, Unpacked
 from rollsieve.tables.formats.encodings import guessed_encoding, is_text, marked_encoding
 from rollsieve.tables.formats.files import RemoteFiles, decoded, open_unpacked
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.formats.text import allow_long_cells
 from rollsieve.tables.infer.json_layout import json_layout
-from rollsieve.tables.infer.lines import are_plain, is_log
+from rollsieve.tables.infer.kinds import most
+from rollsieve.tables.infer.lines import JUDGED_LINES, are_plain, is_log
 from rollsieve.tables.infer.roles import Expected
 
 SAMPLE_BYTES = 1 << 24  # for the encoding
-SAMPLE_CHARACTERS, JUDGED_LINES = 1 << 20, 200  # for the layout
+SAMPLE_CHARACTERS = 1 << 20  # for the layout
 # What is slow to unpack gets a smaller sample.
 _SAMPLE_BYTES_OF = {"bzip2": 1 << 20, "xz": 1 << 21, WORKBOOK: 1 << 15}
 _DELIMITERS = "\t;,|"  # on a tie the first wins, since a comma is the likeliest to stand inside a cell
-_R6A = re.compile(r"\d+ \S+ [01] \|user ")
 _XML = re.compile(r"\s*<(\?xml|!doctype|!--|\w+ [^<>]*=)", re.IGNORECASE)
 _UNPACK, _EXPORT = "Unpack it first.", "Export it as CSV or Parquet."
 _FOREIGN = (
@@ -95,11 +95,6 @@ def _with_records(
     source: Source, sample: str, lines: list[str], expected: Expected | None, rows: str | None
 ) -> Source | None:
     """The source, if its text has a format with fields of its own."""
-
-    def most(count: int) -> bool:
-        """A majority decides, so that a damaged first line costs only itself."""
-        return 2 * count > len(lines)
-
     if gpx.is_gpx(sample):
         if rows not in (None, *gpx.POINTS):
             raise FileError(f"--rows {rows}: the points of a GPX file are {', '.join(gpx.POINTS)}")
@@ -111,12 +106,13 @@ def _with_records(
         source = replace(source, notes=(layout.note,) if layout.note else (), other_rows=layout.other_rows)
         if layout.path is not None:
             return replace(source, format=Format.TAKEOUT if layout.is_takeout else Format.JSON, rows_path=layout.path)
-    if most(sum(line.lstrip()[0] in "{[" for line in lines)):
+    # A majority decides, so that a damaged first line costs only itself.
+    if most(lines, lambda line: line.lstrip()[0] in "{["):
         return replace(source, format=Format.JSON_LINES)
-    if most(sum(bool(_R6A.match(line)) for line in lines)):
+    if most(lines, r6a.is_visit):
         return replace(source, format=Format.R6A)
     # Whoever names columns by number wants the line split at its blanks.
-    if most(sum(map(access_logs.is_request, lines))) and not (expected and expected.by_number):
+    if most(lines, access_logs.is_request) and not (expected and expected.by_number):
         return replace(source, format=Format.ACCESS_LOG)
     return None
 

@@ -1,6 +1,6 @@
 """Which column holds what is said."""
 
-from rollsieve.tables.infer.guesses import MOST_COLUMNS
+from rollsieve.tables.infer.profile import MOST_COLUMNS
 from rollsieve.tables.infer.sample import Sample
 
 
@@ -29,7 +29,7 @@ def _words_in(sample: Sample, column: str) -> int:
     """Of the first rows."""
     if sample.kind_of(column) in ("time", "number"):
         return 0
-    cells = [cell for rows in sample.blocks[:20] for cell in rows.take(range(min(len(rows), 200))).column(column)][:200]
+    cells = [cell for rows in sample.blocks[:20] for cell in rows.head(200).column(column)][:200]
     texts = (cell[:1000] for cell in cells if isinstance(cell, str))
     # Chinese, Japanese and Thai have no blanks, and about two characters to a word.
     counts = (len(word) // 2 if word[0] >= "\u0e00" else word[0].isalpha() for text in texts for word in text.split())

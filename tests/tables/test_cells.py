@@ -19,9 +19,9 @@ from rollsieve.tables.formats import parquet as parquet_rows
 from rollsieve.tables.formats.messages import message_rows
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer.features import vector_shape
+from rollsieve.tables.infer.files import open_sample
 from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import COMMON_ROLES
-from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.infer.separators import guess_separator
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import Rows
@@ -199,7 +199,7 @@ def test_messages_are_rows_one_for_one_and_grouped_by_their_fields():
 )
 def test_dates_written_as_one_number_are_not_counts_since_1970(cells, options, first, tmp_path):
     (tmp_path / "f").write_text("at,tags\n" + "".join(f"{cell},a\n" for cell in cells))
-    table = Sample.open(str(tmp_path / "f"), COMMON_ROLES, {"time": "at"}, ReadOptions(**options), str(tmp_path))
+    table = open_sample(str(tmp_path / "f"), COMMON_ROLES, {"time": "at"}, ReadOptions(**options), str(tmp_path))
     assert format_millis(int(Times.of(with_time(Schema(), table))(table.blocks[0])[0])) == first
     assert any(f"is read as {first}" in note for note in table.notes)
 

@@ -25,12 +25,12 @@ from pyarrow import parquet
 
 from rollsieve.tables.decode.times import Times
 from rollsieve.tables.errors import FileError
-from rollsieve.tables.formats import access_logs, gpx, json_documents, npy, workbooks
+from rollsieve.tables.formats import gpx, json_documents, npy, workbooks
 from rollsieve.tables.formats.reading import read_rows
 from rollsieve.tables.formats.source import Format
+from rollsieve.tables.infer.files import open_sample
 from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import CHECKIN_ROLES, CLICK_ROLES, SET_ROLES
-from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.infer.sniffing import sniff
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.schema import Schema
@@ -52,7 +52,7 @@ def table_of(content, roles=SET_ROLES, given=None, **options):
     if not isinstance(content, Path):
         Path("f").write_bytes(content.encode() if isinstance(content, str) else content)
     pattern = str(content) if isinstance(content, Path) else "f"
-    return Sample.open(pattern, roles, given or {}, ReadOptions(**options), ".", roles is SET_ROLES and not given)
+    return open_sample(pattern, roles, given or {}, ReadOptions(**options), ".", roles is SET_ROLES and not given)
 
 
 def column(table, name):
@@ -237,7 +237,7 @@ class Bucket:
 @pytest.mark.parametrize("pattern", ["toy://job", "toy://job/", "toy://job/*"])
 def test_urls_are_read_through_the_file_system_that_the_source_keeps(pattern):
     write_parts({"part-0": "tags\na\n", "part-1": "tags\nb\n", "_SUCCESS": "{}"})
-    table = Sample.open(pattern, SET_ROLES, {}, ReadOptions(), ".", True, Bucket())
+    table = open_sample(pattern, SET_ROLES, {}, ReadOptions(), ".", True, Bucket())
     assert column(table, "tags") == ["a", "b"]
     assert pickle.loads(pickle.dumps(BeamFiles())).match("job/part-1") == ["job/part-1"]
 
@@ -245,8 +245,8 @@ def test_urls_are_read_through_the_file_system_that_the_source_keeps(pattern):
 def test_opening_a_table_loads_no_beam():
     Path("f").write_bytes(CSV)
     code = (
-        "import sys; from rollsieve.tables.infer.sample import ReadOptions, Sample;"
-        "Sample.open('f', {}, {}, ReadOptions(), '.'); sys.exit('apache_beam' in sys.modules)"
+        "import sys; from rollsieve.tables.infer.files import ReadOptions, open_sample;"
+        "open_sample('f', {}, {}, ReadOptions(), '.'); sys.exit('apache_beam' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
@@ -450,7 +450,7 @@ def test_gpx_points_have_their_lines_and_a_limit(monkeypatch):
 
 
 def test_an_access_log_has_its_own_fields(monkeypatch):
-    monkeypatch.setattr(access_logs, "_BLOCK", 50)
+    monkeypatch.setattr("rollsieve.tables.formats.text.BLOCK", 50)
     lines = [
         r'203.0.113.9 - ann [03/Feb/2024:23:59:01 -0500] "GET /a?b=1 HTTP/2.0" 200 512 "-" "Bot (a; \"b\", c)" 0.2',
         "rotated",

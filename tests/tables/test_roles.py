@@ -6,9 +6,10 @@ import shlex
 import pytest
 
 from rollsieve.tables.infer.column_names import parts_of
+from rollsieve.tables.infer.files import open_sample
 from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import CHECKIN_ROLES, CLICK_ROLES, SET_ROLES
-from rollsieve.tables.infer.sample import MissingColumns, Sample
+from rollsieve.tables.infer.sample import MissingColumns
 
 DAYS = ["2024-03-01 10:00", "2024-03-02 11:00", "2024-03-03 12:00", "2024-03-04 13:00"]
 LATS, LONS = [59.9139, 59.9271, 59.9139, 59.9402], [10.7522, 10.7161, 10.7522, 10.7709]
@@ -25,7 +26,7 @@ def table_of(tmp_path):
             rows = [*([columns] if named else []), *zip(*(columns.values() if named else columns), strict=True)]
             columns = "".join("\t".join(map(str, row)) + "\n" for row in rows)
         (tmp_path / "f").write_text(columns)
-        return Sample.open(str(tmp_path / "f"), roles, given, ReadOptions(), "", roles is SET_ROLES and not given)
+        return open_sample(str(tmp_path / "f"), roles, given, ReadOptions(), "", roles is SET_ROLES and not given)
 
     return table_of
 
