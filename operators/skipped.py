@@ -13,14 +13,14 @@ from rollsieve.times import event_time
 
 @dataclass(frozen=True)
 class SkippedEvent:
-    """An event that is in no summary.
+    """An event that is in no summary, since it was late or was rejected.
 
     Attributes:
-        key: None without keys.
-        id: None if the event was rejected before its id was read.
-        time: None if the event had none.
+        key: Its key, or None if there are no keys.
+        id: Its id, or None if it was rejected before that was read.
+        time: Its time, or None if it had none.
         event: The event. Once it has been packed, as late ones have, this is what a summary would hold as `data`.
-        cause: Why it was skipped, for people.
+        cause: Why it was skipped, for people to read.
         count: Usually 1. Under `Exemplars` and `FrequentTokens` a worker passes on a sample of a busy slide, and only
             counts the rest. If those are skipped, this says how many they were, and `id` and `event` are None.
     """

@@ -25,7 +25,14 @@ _decode_json = json.JSONDecoder().decode  # `loads` would first look for the enc
 
 
 class Json:
-    """One JSON value a message, bare or in Confluent's framing."""
+    """The `format` of a topic whose messages each hold one JSON value, in UTF-8. It is the default.
+
+    A value in Confluent's framing is read too, with no registry, and is not validated. A summary is written as its
+    `to_dict()`.
+
+    >>> from rollsieve.transforms import WriteKafka
+    >>> write = WriteKafka("localhost:9092", "top", format=Json())
+    """
 
     def _decode(self, value: bytes) -> Any:
         return _read_json(_unframed(value))
@@ -35,16 +42,22 @@ class Json:
 
 
 class Avro:
-    """One Avro record a message.
+    """The `format` of a topic whose messages each hold one Avro record, or name their schema in a registry.
 
-    Reading takes single-object encoding or bare records, given the `schema`, and Confluent's framing, given a
-    `registry`; a framed message whose schema there is Protobuf or JSON Schema is read as such. Summaries are written
-    in Confluent's framing if there is a registry, and else as single objects.
+    Given a `schema`, it reads bare records and single-object encoding. Given a `registry`, it reads Confluent's
+    framing, also where the schema there is Protobuf or JSON Schema. Summaries are written in Confluent's framing if
+    there is a registry, and otherwise as single objects.
 
     Args:
-        schema: The writer's schema, or the path of a file that holds it.
-        registry: A schema registry's URL. Workers resolve `${NAME}`, `${file:PATH}` and `${secretmanager:NAME}` in it.
-        registry_config: Settings of Confluent's `SchemaRegistryClient`, as for TLS and OAuth, resolved likewise.
+        schema: The writer's schema as a dict, or the path or URL of a file that holds it.
+        registry: The URL of a schema registry. Workers resolve `${NAME}`, `${file:PATH}` and `${secretmanager:NAME}` in
+            it.
+        registry_config: The settings of Confluent's `SchemaRegistryClient`, as for TLS and OAuth. Workers resolve the
+            same references in them.
+
+    >>> from rollsieve.transforms import ReadKafka
+    >>> post = {"type": "record", "name": "Post", "fields": [{"name": "at", "type": "long"}]}
+    >>> read = ReadKafka("localhost:9092", "posts", time="at", format=Avro(post))
     """
 
     def __init__(

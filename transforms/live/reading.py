@@ -30,7 +30,12 @@ _LOGGER = logging.getLogger(__name__)
 
 
 class ReadOutputs(NamedTuple):
-    """A topic's decoded payloads, and its messages that could not be used."""
+    """What `with_outputs()` of `ReadKafka` and `ReadPubSub` gives.
+
+    Attributes:
+        events: The decoded payloads, each stamped with its own time.
+        dead_letters: A `DeadLetter` for each message that could not be used.
+    """
 
     events: PCollection[Any]
     dead_letters: PCollection[DeadLetter]
