@@ -64,7 +64,7 @@ class Given(tuple[bytes, ...]):
 
 @dataclass(frozen=True)
 class Settings:
-    """`subwindow` is in slides, and `rising` in events or milliseconds."""
+    """A sketch's checked arguments. `subwindow` is in slides, and `rising` in events or milliseconds."""
 
     objective: Objective
     k: int

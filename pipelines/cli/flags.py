@@ -6,7 +6,7 @@ from typing import Any
 
 from rollsieve.pipelines.cli import job_file
 from rollsieve.pipelines.cli.arguments import PER_PIPELINE, PIPELINES, Argument, arguments_of, usual
-from rollsieve.pipelines.cli.overview import COMMANDS, Parser, outline, paragraphs
+from rollsieve.pipelines.cli.overview import COMMANDS, OF_EVERY_PIPELINE, Parser, outline, paragraphs
 from rollsieve.pipelines.job.options import JobOptions
 from rollsieve.pipelines.objectives.terms import quota_of, terms_of
 from rollsieve.pipelines.options import length, options_of
@@ -95,7 +95,8 @@ def _fill(parser: Parser, name: str, arguments: Sequence[Argument], in_full: boo
 def _describe(parser: Parser, name: str, in_full: bool, remark: str) -> None:
     command = COMMANDS[name]
     parser.add_argument("--help-all", action="help", help="show every flag, with its details, and exit")
-    parser.description = paragraphs(command.purpose, *(command.more if in_full else ()))
+    more = [*command.more, OF_EVERY_PIPELINE] if name in PIPELINES else command.more
+    parser.description = paragraphs(command.purpose, *(more if in_full else ()))
     examples = "".join(f"  {example}\n" for example in command.examples)
     parser.epilog = f"examples:\n{examples}\n{paragraphs(remark)}"
 

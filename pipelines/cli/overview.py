@@ -41,7 +41,8 @@ COMMANDS = {
         ),
         (
             "An event is a line or a text. The picks are exemplars by the Jaccard similarity of the texts' words, "
-            "without numbers, ids and markup. An item's `data` has its `text` and its `words`.",
+            "without numbers, ids and markup. An item's `data` has its `text` and its `words`. A count window follows "
+            "the order of the file, unless --time names a column to sort by.",
         ),
     ),
     "sets": Command(
@@ -125,6 +126,10 @@ COMMANDS = {
         ),
     ),
 }
+OF_EVERY_PIPELINE = (
+    "A column needs to be named only if its name is unusual. `a.b` names a nested field, and `a.0` an entry of a list. "
+    "A flag that neither rollsieve nor Beam knows is an error."
+)
 _START = """\
 Start with:
   rollsieve demo

@@ -28,8 +28,8 @@ class Connections:
         "registry",
         "The schema registry, for messages in Confluent's framing.",
         "URL",
-        more="Avro, Protobuf and JSON Schema are read, and Avro is written. A login may stand in the URL. It is "
-        "percent-decoded, unless it holds `/`, `?` or `#`.",
+        more="Avro, Protobuf and JSON Schema are read, and an Avro output registers its schema there. A login may "
+        "stand in the URL. It is percent-decoded, unless it holds `/`, `?` or `#`.",
     )
     registry_config: str | None = option(
         "registry",
