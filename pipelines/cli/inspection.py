@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from rollsieve.pipelines.cli import job_file
 from rollsieve.pipelines.cli.pasting import command_line
 from rollsieve.pipelines.clicks import swamping
-from rollsieve.pipelines.fitting import Fit, fits_of
+from rollsieve.pipelines.fitting.fit import MOST_COLUMNS, Fit
+from rollsieve.pipelines.fitting.search import fits_of
 from rollsieve.pipelines.job.job import notes_of
 from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.pipeline import Pipeline
@@ -17,11 +18,11 @@ from rollsieve.tables.formats.files import is_stream, spool
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.times import event_time, format_time
 
-ROWS, MOST_COLUMNS, WIDTH = 3, 30, 118
+ROWS, WIDTH = 3, 118
 
 
 def run(flags: argparse.Namespace, scratch: str, arguments: Sequence[str]) -> None:
-    # A stream can be read only once, and a file with no header is opened twice: as columns, and as lists.
+    # A stream can be read only once, and pipelines that differ in what they take for a row each open the file.
     path = spool(flags.input, scratch) if is_stream(flags.input) else flags.input
     sample, fits, failures = fits_of(path, options_of(Pipeline, flags), scratch)
     given = list(arguments[1:])

@@ -1,0 +1,112 @@
+"""One way to read a file, and how likely it is to be what the user wants."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from rollsieve.pipelines.inputs.files import Input
+from rollsieve.pipelines.pipeline import Pipeline
+from rollsieve.tables.arrays import sizes_of
+from rollsieve.tables.decode.rejects import Reject, rejects_of
+from rollsieve.tables.decode.words import words_of
+from rollsieve.tables.errors import FileError
+from rollsieve.tables.formats.source import Format
+from rollsieve.tables.infer import guesses, kinds
+from rollsieve.tables.infer.column_names import names_a_token
+from rollsieve.tables.infer.lines import kind_of_lines
+from rollsieve.tables.infer.sample import Sample
+
+MOST_COLUMNS = 30  # that are tried
+MANY_REJECTED = 0.1  # of the rows
+
+Flags = Mapping[str, str]
+
+
+class Rank(enum.IntEnum):
+    """The likeliest comes first."""
+
+    CHECKINS = enum.auto()
+    VECTORS = enum.auto()
+    SETS = enum.auto()
+    TEXTS = enum.auto()
+    DOUBTFUL_SETS = enum.auto()  # the words of prose, or a column that nothing marks as tokens
+    ANY_TABLE = enum.auto()  # nearly any can be read as clicks
+    DOUBTFUL_CHECKINS = enum.auto()  # any two small fractions could be coordinates
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a pipeline reads the file, given these further flags."""
+
+    pipeline: Pipeline
+    input: Input
+    flags: Flags
+
+    @property
+    def rejects(self) -> list[Reject]:
+        return [reject for rows in self.input.sample.blocks for reject in rejects_of(rows)]
+
+    @property
+    def rank(self) -> Rank:
+        schema, sample = self.input.schema, self.input.sample
+        if schema.features:
+            return Rank.VECTORS if schema.vectors or (schema.numbers and not schema.categories) else Rank.ANY_TABLE
+        if schema.lat:
+            has_times = any(sample.kind_of(column) == "time" for column in sample.columns[:MOST_COLUMNS])
+            is_sure = has_times if sample.numbered else "lat" not in self.flags
+            return Rank.CHECKINS if is_sure else Rank.DOUBTFUL_CHECKINS
+        if schema.text:
+            return Rank.TEXTS if schema.plain_words else Rank.DOUBTFUL_SETS
+        if sample.sources[0].format is Format.LISTS:
+            return Rank.DOUBTFUL_SETS if kind_of_lines(sample.sources[0]) else Rank.SETS
+        column = schema.tokens or ""
+        are_lists = kinds.most(sample.first_cells(column), lambda cell: isinstance(cell, list))
+        return Rank.SETS if "tokens" not in self.flags or are_lists or names_a_token(column) else Rank.DOUBTFUL_SETS
+
+
+def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
+    """By rank, but lines of whole numbers are baskets more often than they are vectors."""
+    fits = sorted(fits, key=lambda fit: fit.rank)
+    numbers = (column for column in sample.columns[:MOST_COLUMNS] if sample.kind_of(column) == "number")
+    has_fractions = any("." in str(sample.first_cells(column)) for column in numbers)
+    if has_fractions or any(fit.rank in (Rank.CHECKINS, Rank.TEXTS) for fit in fits):
+        return fits
+    return sorted(fits, key=lambda fit: fit.input.sample.sources[0].format is not Format.LISTS)
+
+
+def require_few_rejects(fit: Fit) -> None:
+    rejects, rows = fit.rejects, sum(map(len, fit.input.sample.blocks))
+    if len(rejects) > max(MANY_REJECTED * rows, rows > 2):
+        raise FileError(f"{len(rejects):,} of the first {rows:,} rows would be unusable. {rejects[0]}")
+
+
+def require_use(fit: Fit) -> None:
+    """Raises `FileError` if the events could be read, but their summaries would say nothing."""
+    schema, sample, events = fit.input.schema, fit.input.sample, fit.input.first_events[0]
+    if schema.plain_words and not _is_prose(sample, schema.text or ""):
+        raise FileError(f"{schema.text} holds no prose")
+    # A column that the user did not have in mind says nothing if it is the same in every row, or in none.
+    columns = [schema.tokens] if "tokens" in fit.flags else [] if schema.dimensions else list(schema.categories)
+    if columns and len(events) > 4 and not any(_is_telling(sample, name or "") for name in columns):
+        raise FileError(f"{columns[0]} is the same in all of the first rows, or in no two")
+    if (tokens := events.data.get("tokens", events.data.get("words"))) is not None and pa.types.is_list(tokens.type):
+        if 3 * np.count_nonzero(sizes_of(tokens)) < len(events):
+            raise FileError(f"{schema.tokens or schema.text} is empty in most of the first rows")
+        if schema.tokens and sample.kind_of(schema.tokens) == "number" and "tokens" in fit.flags:
+            raise FileError(f"{schema.tokens} holds numbers")
+    if schema.user and not guesses.could_be_users(sample, schema.user):
+        raise FileError(f"{schema.user} does not hold users")
+
+
+def _is_prose(sample: Sample, column: str) -> bool:
+    if sample.sources[0].format is Format.LINES:
+        return kind_of_lines(sample.sources[0]) is not None
+    return kinds.most(sample.first_cells(column), lambda cell: len(words_of(str(cell)[:500])) > 1)
+
+
+def _is_telling(sample: Sample, column: str) -> bool:
+    cells = list(map(str, sample.first_cells(column)))
+    return 1 < len(set(cells)) < len(cells) + (sample.kind_of(column) != "id")
