@@ -47,8 +47,14 @@ def wants_table(output: str) -> bool:
     return output == "-" and sys.stdout.isatty()
 
 
-def write_table(file: IO[bytes], lines: Iterable[bytes], kept: Sequence[str] = (), estimated: bool = False) -> None:
-    """Of an item's data it shows the `kept` fields, if there are any."""
+def write_table(
+    file: IO[bytes],
+    lines: Iterable[bytes],
+    kept: Sequence[str] = (),
+    estimated: bool = False,
+    time_format: str | None = None,
+) -> None:
+    """Of an item's data it shows the `kept` fields, if there are any. `time_format` is the user's."""
     width = max(shutil.get_terminal_size().columns, 80)
     for summary in map(json.loads, lines):
         start, end = (str(summary[bound]).replace("T00:00:00Z", "") for bound in ("window_start", "window_end"))
@@ -57,11 +63,11 @@ def write_table(file: IO[bytes], lines: Iterable[bytes], kept: Sequence[str] = (
         if estimated:
             value = f"value about {float(format(summary['value'], '.3g')):,.12g}"
         rows = [f"{key}{start} to {end}  {summary['events']:,} events  {value}"]
-        rows += [row[: width - 1].rstrip() for row in _item_rows(summary, kept)]
+        rows += [row[: width - 1].rstrip() for row in _item_rows(summary, kept, time_format)]
         file.write("\n".join([*rows, "", ""]).encode())
 
 
-def _item_rows(summary: dict[str, Any], kept: Sequence[str]) -> Iterator[str]:
+def _item_rows(summary: dict[str, Any], kept: Sequence[str], time_format: str | None) -> Iterator[str]:
     """What is rising comes first."""
     rising = summary.get("rising", [])
     items = rising + summary["items"]
@@ -71,7 +77,8 @@ def _item_rows(summary: dict[str, Any], kept: Sequence[str]) -> Iterator[str]:
         figure, note = ("RISING", rise(item)) if number < len(rising) else (_figure(item, summary["events"]), "")
         if _is_text(item["data"]):
             further = (item["data"].get(name) for name in kept if name not in ("text", "words"))
-            cells = [note, *(brief(value) for value in further if value is not None), _first_line(item["data"]["text"])]
+            message = _message(item["data"]["text"], time_format)
+            cells = [note, *(brief(value) for value in further if value is not None), message]
         else:
             time = item["time"] and f"{item['time']:<20}"
             cells = [f"{label:<{label_width}}", note or time, *map(brief, _details(item["data"], kept))]
@@ -93,8 +100,11 @@ def _is_text(data: dict[str, Any]) -> bool:
     return isinstance(data.get("text"), str) and isinstance(data.get("words"), list)
 
 
-def _first_line(text: str) -> str:
-    return printable(text.strip().partition("\n")[0].rstrip())
+def _message(text: str, time_format: str | None) -> str:
+    """Its first line, less any leading time: a pick stands for lines from all over the window."""
+    from rollsieve.tables.infer.lines import without_leading_time  # which `rollsieve --help` does without
+
+    return printable(without_leading_time(text.strip().partition("\n")[0].rstrip(), time_format))
 
 
 def share(stands_for: int, events: int) -> str:

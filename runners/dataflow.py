@@ -18,7 +18,7 @@ def presets(given: argparse.Namespace, extras: Sequence[str], scratch: str) -> l
     if missing:
         raise OptionError(f"DataflowRunner needs {', '.join(missing)}")
     if importlib.util.find_spec("wheel") is None or importlib.util.find_spec("google.cloud") is None:
-        raise OptionError("DataflowRunner needs rollsieve's gcp extra. In its folder, run: pip install '.[gcp]'")
+        raise OptionError("DataflowRunner needs an extra: pip install 'rollsieve[gcp]'")
     flags = ["--no_save_main_session"]  # every function of the job lives in the package
     if given.sdk_container_image:
         return [*flags, "--sdk_location=container"]

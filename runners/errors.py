@@ -1,5 +1,12 @@
+"""How a launch fails."""
+
+
 class OptionError(Exception):
     """The flags cannot work. The message is one line, and says what would."""
+
+
+class UnknownFlagError(OptionError):
+    """Neither rollsieve nor Beam has a flag of that name."""
 
 
 class JobError(Exception):

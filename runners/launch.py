@@ -13,7 +13,7 @@ from apache_beam.options.pipeline_options import PipelineOptions, PortableOption
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from rollsieve.runners import dataflow, direct
-from rollsieve.runners.errors import JobError, OptionError
+from rollsieve.runners.errors import JobError, OptionError, UnknownFlagError
 from rollsieve.runners.flink.job import ClusterJob, Report
 from rollsieve.runners.flink.options import FlinkOptions, add_flags, flags_in
 from rollsieve.runners.flink.savepoints import Savepoint, as_url
@@ -172,5 +172,5 @@ def parse_flags(flags: Sequence[str]) -> argparse.Namespace:
         raise OptionError(str(error)) from error
     if unknown:
         # Only the name: the value of a misspelt flag may be a secret.
-        raise OptionError(f"neither rollsieve nor Beam knows {unknown[0].partition('=')[0]}. See --help.")
+        raise UnknownFlagError(f"neither rollsieve nor Beam knows {unknown[0].partition('=')[0]}. See --help.")
     return given

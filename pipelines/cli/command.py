@@ -3,10 +3,8 @@
 import argparse
 import logging
 import os
-import signal
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -16,6 +14,7 @@ from rollsieve.pipelines.cli.startup import import_arrow, import_beam
 from rollsieve.pipelines.job.options import is_topic
 from rollsieve.pipelines.terminal import printable
 from rollsieve.runners.errors import JobError, OptionError
+from rollsieve.runners.signals import on_stop
 from rollsieve.tables.errors import FileError
 
 
@@ -41,21 +40,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def _interruptible() -> Iterator[None]:
     """Ends quietly in KeyboardInterrupt on Ctrl-C or a supervisor's stop, which Beam would log and wrap."""
-    received: list[int] = []
+    interrupted = False
 
-    def interrupt(number: int, _: object) -> None:
-        received.append(number)
+    def interrupt() -> None:
+        nonlocal interrupted
+        interrupted = True
         logging.disable(logging.CRITICAL)
         raise KeyboardInterrupt
 
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, interrupt) for number in signals}
     try:
-        yield
+        with on_stop(interrupt):
+            yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
+        if interrupted:
             raise KeyboardInterrupt
 
 

@@ -51,7 +51,7 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
             raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
     for note in job.notes():
         report(note)
-    events, settings = _busiest_key(job, report), job.schedule.settings
+    events, settings = _busiest_key(job, report), job.config.settings
     experiment = Experiment(events, settings, flags.samples, step=lambda: terminal.advance(1))
 
     names = experiment.contenders()
@@ -76,7 +76,7 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
     if folder:
         (folder / "evaluation.json").write_text(json.dumps(results, indent=1))
         if importlib.util.find_spec("matplotlib") is None:
-            report("plots need rollsieve's report extra. In its folder, run: pip install '.[report]'")
+            report("plots need an extra: pip install 'rollsieve[report]'")
         else:
             from rollsieve.pipelines.evaluation import plots
 
@@ -87,7 +87,7 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
 def _busiest_key(job: Job, report: Report) -> Batch:
     assert job.input is not None
     names = ColumnNames(**job.pipeline.columns())
-    settings = job.schedule.settings
+    settings = job.config.settings
     rejects: list[Reject] = []
     keys: list[bytes] = []
     batches, refused = [], 0

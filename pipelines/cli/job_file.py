@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from rollsieve.pipelines.cli.startup import import_beam
-from rollsieve.runners.errors import OptionError
+from rollsieve.runners.errors import OptionError, UnknownFlagError
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.schema import Schema
 
@@ -57,8 +57,10 @@ def _beam_flags(key: str, value: Any) -> list[str]:
     flags = [f"--{key}" if isinstance(each, bool) else f"--{key}={each}" for each in values]
     try:
         parse_flags(flags or [f"--{key}="])
+    except UnknownFlagError:
+        raise ValueError(f"unknown key {key}") from None
     except OptionError as error:
-        raise ValueError(f"unknown key {key}" if "nor Beam knows" in str(error) else f"{key}: {error}") from None
+        raise ValueError(f"{key}: {error}") from None
     return [] if value is False else flags
 
 

@@ -33,7 +33,7 @@ class Job:
     pipeline: Pipeline
     input: Input | None
     plan: Plan
-    schedule: OperatorConfig
+    config: OperatorConfig
 
     @classmethod
     def of(cls, pipeline: Pipeline, options: JobOptions, scratch: str) -> "Job":
@@ -44,8 +44,8 @@ class Job:
             settings = Settings.of(
                 plan.objective, pipeline.k, pipeline.window, **pipeline.arguments(plan, SketchOptions)
             )
-            operation = {name: getattr(pipeline, name) for name in OperatorOptions.__annotations__}
-            return cls(options, pipeline, input, plan, OperatorConfig.of(settings, **operation))
+            of_operator = {name: getattr(pipeline, name) for name in OperatorOptions.__annotations__}
+            return cls(options, pipeline, input, plan, OperatorConfig.of(settings, **of_operator))
         except ValueError as error:
             raise OptionError(str(error)) from error
 

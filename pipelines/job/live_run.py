@@ -63,7 +63,7 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
 def _identity(job: Job) -> str:
     """The same for jobs that would publish the same summaries in the same place."""
     columns = sorted(job.pipeline.named_columns().items())
-    return repr([job.options.input, job.options.output, job.schedule.settings.fingerprint, columns])
+    return repr([job.options.input, job.options.output, job.config.settings.fingerprint, columns])
 
 
 def _build(launch: Launch, job: Job, scratch: str, report: Report) -> None:
@@ -92,7 +92,7 @@ def _reads_avro(options: JobOptions) -> bool:
 def _decoder(job: Job, format: PayloadFormat) -> MessageDecoder:
     name = job.options.input
     topic = name.rpartition("/")[2] if name.startswith(KAFKA) else name.removeprefix(PUBSUB)
-    read, timed = MessageReader(job.pipeline, job.plan.tabulator, format, topic), job.schedule.settings.timed
+    read, timed = MessageReader(job.pipeline, job.plan.tabulator, format, topic), job.config.settings.timed
     if job.pipeline.schema is None:
         return InferringReader(read, needs_time=timed)
     if timed and not (job.pipeline.time or job.pipeline.schema.time):
@@ -108,18 +108,18 @@ def _source(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) -
 
 
 def _horizon(job: Job) -> Horizon | None:
-    settings = job.schedule.settings
-    return Horizon(settings.grid, job.schedule.lateness) if settings.timed else None
+    settings = job.config.settings
+    return Horizon(settings.grid, job.config.lateness) if settings.timed else None
 
 
 def _start(job: Job) -> int | None:
     """By default, just early enough for the next window to close to be whole."""
     if job.options.start is not None:
         return start_time(job.options.start)
-    if not job.schedule.settings.timed:
+    if not job.config.settings.timed:
         return None  # positions must count from the same event in every run
-    grid = job.schedule.settings.grid
-    return grid.next_end(wall_clock() - job.schedule.lateness) - grid.size - grid.slide
+    grid = job.config.settings.grid
+    return grid.next_end(wall_clock() - job.config.lateness) - grid.size - grid.slide
 
 
 def _letter(skipped: SkippedEvent) -> DeadLetter:

@@ -12,8 +12,13 @@ from rollsieve.transforms.live.publishing import WriteTopic
 
 def writer(job: Job) -> Writer:
     if terminal.wants_table(job.options.output):
-        return partial(terminal.write_table, kept=tuple(job.pipeline.keep), estimated=job.pipeline.exemplars)
-    return summary_writer(job.options.output, job.schedule.settings.timed, job.options.output_format)
+        pipeline = job.pipeline
+        form = pipeline.time_format or (pipeline.schema.time_format if pipeline.schema else None)
+        pattern = form if form and "%" in form else None
+        return partial(
+            terminal.write_table, kept=tuple(pipeline.keep), estimated=pipeline.exemplars, time_format=pattern
+        )
+    return summary_writer(job.options.output, job.config.settings.timed, job.options.output_format)
 
 
 def publisher(job: Job, url: str, check: bool) -> WriteTopic:

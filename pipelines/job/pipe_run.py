@@ -1,12 +1,10 @@
 """A run over a pipe, such as that of `tail -F`: each summary goes out when its window closes."""
 
 import os
-import signal
 import sys
-import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -23,6 +21,7 @@ from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import JobOptions, is_topic
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.runners.errors import OptionError
+from rollsieve.runners.signals import on_stop
 from rollsieve.summary import Summary
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.decode.rejects import Reject
@@ -59,31 +58,19 @@ def run(pipeline: Pipeline, options: JobOptions, scratch: str, report: Report) -
     """Ctrl-C ends the input, so that the open windows are still written. A second one stops at once."""
     with open(sys.stdin.fileno() if options.input == STANDARD else options.input, "rb", buffering=0) as file:
         pipe = Pipe(file.fileno(), spool_path(options.input, scratch))
-        with _stoppable(pipe):
+        with ExitStack() as handling:
+
+            def stop() -> None:
+                pipe.stopped = True
+                handling.close()  # so that the next signal interrupts
+
+            handling.enter_context(on_stop(stop))
             if (job := _job(pipeline, options, scratch, pipe, report)) is not None:
                 _Follower(job, pipe, scratch, report).run()
             elif not pipe.stopped or os.path.getsize(pipe.head):
                 file_run.run(pipeline, options, [], scratch, report)
     if pipe.stopped:
         raise KeyboardInterrupt
-
-
-@contextmanager
-def _stoppable(pipe: Pipe) -> Iterator[None]:
-    def restore() -> None:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-
-    def stop(*_: object) -> None:
-        pipe.stopped = True
-        restore()
-
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, stop) for number in signals}
-    try:
-        yield
-    finally:
-        restore()
 
 
 def _job(pipeline: Pipeline, options: JobOptions, scratch: str, pipe: Pipe, report: Report) -> Job | None:
@@ -118,7 +105,7 @@ class _Follower:
             raise OptionError(str(error)) from error
         job.refuse_to_overwrite([job.options.output, job.rejects_name()])
         self._sink, self._encode = _output(job, scratch)
-        self._operator, self._names = InProcess(job.schedule), ColumnNames(**job.pipeline.columns())
+        self._operator, self._names = InProcess(job.config), ColumnNames(**job.pipeline.columns())
         self._totals: Counter[str] = Counter()
         self._newest, self._rejects = EARLIEST, list[Reject]()
         self._scratch = scratch
@@ -145,7 +132,7 @@ class _Follower:
             raise FileError(f"{totals['rejected']:,} of {totals['rows']:,} rows are unusable; see {job.rejects_name()}")
 
     def _add(self, events: Events) -> None:
-        settings = self._job.schedule.settings
+        settings = self._job.config.settings
         if (late := events.times < self._operator.closed).any():
             cause = f"late: summaries up to {format_millis(self._operator.closed)} were out. --lateness waits longer"
             self._rejects += (events.origins[row]._replace(cause=cause) for row in np.flatnonzero(late).tolist())

@@ -45,7 +45,7 @@ def pubsub_source(
 
 
 def _rereading(job: Job, retains: bool | None) -> str:
-    settings = job.schedule.settings
+    settings = job.config.settings
     if retains is False or not settings.timed:
         return ""
     return f" --start {format_duration(settings.grid.size)} rereads what is retained, and discards any older backlog."

@@ -1,16 +1,13 @@
 """What a job takes over from the Kafka readers in a Flink savepoint: their partitions, and their gaps."""
 
-from collections.abc import Callable
-
+from rollsieve.pipelines.job.job import Report
 from rollsieve.runners.launch import Launch
 from rollsieve.transforms.kafka.connectors import ReadKafka
 from rollsieve.transforms.kafka.resharing import is_whole, reshared, saved_readers
 from rollsieve.transforms.live.gaps import Gap
 
 
-def take_over(
-    read: ReadKafka, readers: int, launch: Launch, report: Callable[[str], object]
-) -> tuple[ReadKafka, list[Gap]]:
+def take_over(read: ReadKafka, readers: int, launch: Launch, report: Report) -> tuple[ReadKafka, list[Gap]]:
     """If the job is to have another number of readers, new ones start where the saved ones were."""
     savepoint = launch.savepoint
     if savepoint is None:

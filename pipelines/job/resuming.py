@@ -7,6 +7,7 @@ import os
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.ledger import Ledger
 from rollsieve.pipelines.job.read_back import last_published
+from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.formats.files import is_stream
 from rollsieve.times import UNTIMED, format_millis
 from rollsieve.transforms.files.growing import drop_torn_write
@@ -21,7 +22,7 @@ def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tup
     if (group := bookmark_group(job)) is None:
         return None, Ledger()
     options = job.options
-    place = BookmarkPlace(group, _digest([job.pipeline, options.input_format, options.avro_schema]))
+    place = BookmarkPlace(group, _digest([_options_set(job.pipeline), options.input_format, options.avro_schema]))
     if options.start is not None or not has_output(job):
         return place, Ledger()
     try:
@@ -43,16 +44,22 @@ def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tup
 def bookmark_group(job: Job) -> str | None:
     """Named after the job's settings and output, so that only the same job finds it. None if there is no need."""
     output = job.options.output
-    if not job.schedule.settings.timed or is_stream(output):
+    if not job.config.settings.timed or is_stream(output):
         return None
     place = output if "://" in output else os.path.realpath(output)
-    name = [job.schedule.settings.fingerprint, sorted(job.pipeline.named_columns().items()), place]
+    name = [job.config.settings.fingerprint, sorted(job.pipeline.named_columns().items()), place]
     return f"rollsieve-bookmark-{_digest(name)}"
 
 
 def has_output(job: Job) -> bool:
     """Whoever has removed the output wants to start again."""
     return "://" in job.options.output or os.path.exists(job.options.output)
+
+
+def _options_set(pipeline: Pipeline) -> list[tuple[str, object]]:
+    """Without the defaults, so that a release which adds or moves an option still uses the bookmark's schema."""
+    given = (each.name for each in dataclasses.fields(pipeline) if getattr(pipeline, each.name) != each.default)
+    return [(name, getattr(pipeline, name)) for name in sorted(given)]
 
 
 def _digest(parts: object) -> str:

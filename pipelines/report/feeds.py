@@ -117,10 +117,8 @@ class KafkaFeed(Feed):
         place = library().TopicPartition
         partitions = self._topic.partitions(self._consumer)
         for number in set(partitions) - self._assigned:
-            first, end = self._consumer.get_watermark_offsets(place(self._topic.name, number), PARTITIONS_SECONDS) or (
-                0,
-                0,
-            )
+            offsets = self._consumer.get_watermark_offsets(place(self._topic.name, number), PARTITIONS_SECONDS)
+            first, end = offsets or (0, 0)
             # One key's summaries all share a partition.
             start = max(first, end - max(TAIL // len(partitions), 1000))
             self._consumer.incremental_assign([place(self._topic.name, number, start)])

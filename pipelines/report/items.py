@@ -47,8 +47,8 @@ class Item:
     def from_record(cls, record: dict[str, Any]) -> "Item":
         fields = record["data"] if isinstance(record["data"], dict) else {"value": record["data"]}
         data = {name: value for name, value in fields.items() if value is not None}
-        features, tokens = _listed(data.get("features")), _listed(data.get("tokens"))
-        words = _listed(data.pop("words")) if "text" in data and isinstance(data.get("words"), list) else []
+        features, tokens = _as_list(data.get("features")), _as_list(data.get("tokens"))
+        words = _as_list(data.pop("words")) if "text" in data and isinstance(data.get("words"), list) else []
         place = None
         if all(isinstance(data.get(name), int | float) for name in ("lat", "lon")):
             place = rounded(data["lat"], 9), rounded(data["lon"], 9)
@@ -115,7 +115,7 @@ def _packed(features: list[float]) -> bytes:
     return vector.clip(-_LARGEST, _LARGEST).astype(np.float32).tobytes()
 
 
-def _listed(value: object) -> list[Any]:
+def _as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else []
 
 

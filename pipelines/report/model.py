@@ -120,7 +120,7 @@ class Plane(NamedTuple):
 
 
 class Model:
-    """Knows no files."""
+    """Collects summaries, and gives the data that the page draws."""
 
     def __init__(self) -> None:
         self._numbers: dict[Item, int] = {}

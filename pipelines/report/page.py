@@ -7,6 +7,7 @@ from typing import Any
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
+from rollsieve.pipelines.job.job import refuse_to_overwrite
 from rollsieve.pipelines.report.density import Checkins, density
 from rollsieve.pipelines.report.model import Model
 from rollsieve.pipelines.report.render import render
@@ -23,8 +24,7 @@ def write_report(
 ) -> int:
     """Returns how many summaries the page shows. The density of `checkins` is drawn behind a map's picks."""
     paths = named_files(pattern, scratch, BeamFiles())
-    if any(os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output) for path in paths):
-        raise FileError(f"{output} is an input of this run, and would be overwritten")
+    refuse_to_overwrite(list(paths), [output])
     model = Model()
     for place, summary in _records(paths):
         try:

@@ -5,7 +5,6 @@ import hashlib
 import logging
 import re
 import secrets
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +19,7 @@ from apache_beam.runners.runner import PipelineState
 from rollsieve.runners.errors import JobError
 from rollsieve.runners.flink.cluster import POLL_SECONDS, Cluster, JobStatus, root_cause
 from rollsieve.runners.flink.savepoints import Savepoint, holds
+from rollsieve.runners.signals import on_stop
 
 SAVING_SECONDS = 20  # how long a savepoint is asked for. Flink refuses one while a job starts or restarts.
 _SUFFIX = re.compile(r"-launch-[0-9a-f]{6}$")  # tells a job from a copy that was launched at the same moment
@@ -238,15 +238,10 @@ def _deferred_signals() -> Iterator[threading.Event]:
     """The first Ctrl-C or SIGTERM sets the event, and a second interrupts."""
     signalled = threading.Event()
 
-    def defer(*_: object) -> None:
+    def defer() -> None:
         if signalled.is_set():
             raise KeyboardInterrupt
         signalled.set()
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, defer) for number in numbers}
-    try:
+    with on_stop(defer):
         yield signalled
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)

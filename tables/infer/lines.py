@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice, product
+from itertools import islice, product, takewhile
 from typing import Literal
 
 from rollsieve.tables.decode.words import FUNCTION_WORDS
@@ -29,6 +29,7 @@ _PATTERNS = (
 )
 _SPARK = re.compile(r"\d\d/\d\d/\d\d \d\d:\d\d:\d\d (TRACE|DEBUG|INFO|WARN|ERROR|FATAL) ")  # which has the year first
 _DAY_AND_MONTH = re.compile(r"\W{0,2}\d\d?([/.-])\d\d?\1(\d{4}|\d\d)(,? )\d\d?:\d\d(:\d\d)?(\s?[ap]\.? ?m\b)?", re.I)
+_AFTER_TIME = re.compile(r'^[]":,|]*\s*([-|]\s+)?')
 _JSON_START = re.compile(r'\s*(\[\s*)*(\{\s*("[^"\n]*"\s*:|\})|\[\s*["\]])')
 
 
@@ -83,6 +84,17 @@ def leading_pattern(lines: Iterable[str], order: str | None = None) -> str | Non
     for pattern in _PATTERNS if lines else ():
         counts[pattern] = sum(_begins_with(pattern, line) for line in lines)
     return next((pattern for pattern, count in counts.most_common(1) if count), None)
+
+
+def without_leading_time(line: str, pattern: str | None = None) -> str:
+    """Less the time with which it begins, in the `pattern` or a known form. A level or a host before the time stays."""
+    if not (pattern and expression(pattern, leading=True).match(line)):
+        pattern = leading_pattern([line], DAY_FIRST)
+    if not (pattern and (match := expression(pattern, leading=True).match(line))):
+        return line
+    before = match["stamp"].split()[: len(list(takewhile("%*".__eq__, pattern.split())))]
+    after = _AFTER_TIME.sub("", line[match.end("stamp") :])
+    return " ".join([*before, after]) if after else line
 
 
 def _by_day_and_month(line: str, order: str | None) -> str | None:
