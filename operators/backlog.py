@@ -1,13 +1,15 @@
 """The packets of one key that wait for the watermark."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Protocol
 
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packets import Packet, by_due
-from rollsieve.operators.packing.buffer import cut_to_size
+from rollsieve.operators.packing.buffer import cut_to_size, thinned
 
 # A packet with this many due times ahead of it goes to the first, second, third or fourth shelf.
 SHELF_RANKS = (8, 64, 512, 4096)
@@ -41,10 +43,7 @@ class Backlog:
             size = COUNTED_SIZE if int.from_bytes(serialized[-4:], "little") % COUNTED_SIZE < size else 0
         self._add(serialized, due, 0, size)
 
-    def put_back(self, events: Batch, config: OperatorConfig) -> None:
-        self._add_to_inbox(packet for batch in cut_to_size(events) for packet in by_due(batch, config))
-
-    def _add_to_inbox(self, packets: Iterable[Packet]) -> None:
+    def put_back(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             serialized = packet.to_bytes(self._fingerprint)
             self._add(serialized, packet.due, 0, len(serialized))
@@ -72,8 +71,19 @@ class Backlog:
         self.taken_bytes = sum(len(serialized) for serialized, packet in found if packet.due <= now)
         return [packet for _, packet in found if packet.due <= now]
 
-    def rewrite_inbox(self, rewrite: Callable[[list[Packet]], Iterable[Packet]]) -> None:
-        self._add_to_inbox(rewrite([packet for _, packet in self._empty(0)]))
+    def thin_inbox(self, config: OperatorConfig) -> None:
+        """Drops the events that cannot be in any window's sample. A lone packet was thinned when it was made."""
+        inbox = sorted((packet for _, packet in self._empty(0)), key=attrgetter("due"))
+        for _, group in groupby(inbox, attrgetter("due")):
+            if len(packets := list(group)) > 1:
+                events = Batch.merge([packet.batch() for packet in packets])
+                if (kept := thinned(events, config)).nbytes < events.nbytes:
+                    packets = packets_of(kept, config)
+            self.put_back(packets)
 
     def next_due(self) -> int | None:
         return min((time for time in self._earliest if time is not None), default=None)
+
+
+def packets_of(events: Batch, config: OperatorConfig) -> list[Packet]:
+    return [packet for batch in cut_to_size(events) for packet in by_due(batch, config)]

@@ -17,7 +17,8 @@ class Cell(Protocol):
 
 @dataclass
 class Cursor:
-    """
+    """How far a key has got, and what its other cells hold.
+
     Attributes:
         wake: The due time of the key's main timer, which cannot be read back.
         sketch_size: In bytes, like the sizes below. Knowing that there is none saves a trip to the runner.

@@ -53,8 +53,8 @@ class OpenSketches:
 
 
 def _size(serialized: bytes, sketch: Sketch) -> int:
-    """With room for what the oracle keeps between slides."""
-    return SKETCH_OVERHEAD + len(serialized) + 5 * sketch.heap_bytes
+    """An oracle may keep four times its items between slides. A sample keeps nothing that has no limit of its own."""
+    return SKETCH_OVERHEAD + len(serialized) + (1 if sketch.settings.sampling else 5) * sketch.heap_bytes
 
 
 OPEN_SKETCHES = OpenSketches(CAPACITY)

@@ -9,7 +9,7 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.compression import compress, decompress
 from rollsieve.encoding.envelope import Kind, deserialize, reading, serialize
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.buffer import KeyedBatch, cut_to_size, size_of, spans, thinned
+from rollsieve.operators.packing.buffer import KeyedBatch, size_of, spans
 
 MERGE_AT_LEAST = 1 << 22  # bytes
 
@@ -57,12 +57,6 @@ def by_due(batch: Batch, config: OperatorConfig) -> Iterator[Packet]:
     one_due = config.due(batch.time(0)) == config.due(batch.time(len(batch) - 1))
     for start, stop in [(0, len(batch))] if one_due else spans(config.due(batch.times)):
         yield Packet.of(batch.rows(start, stop), config.due(batch.time(start)))
-
-
-def thinned_packets(config: OperatorConfig, packets: list[Packet]) -> Iterator[Packet]:
-    """One key's packets, less the events that cannot be in any window's sample."""
-    for batch in cut_to_size(thinned(Batch.merge([packet.batch() for packet in packets]), config)):
-        yield from by_due(batch, config)
 
 
 class Stored(Protocol):

@@ -1,14 +1,13 @@
 """The operator's time logic for one key. It knows no runner: tests drive it with lists and a fake clock."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 from rollsieve.encoding.columns import Batch
-from rollsieve.operators.backlog import Backlog, Bag
+from rollsieve.operators.backlog import Backlog, Bag, packets_of
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.cursor import Cell, Cursor
 from rollsieve.operators.gauges import Gauges
-from rollsieve.operators.packets import Packet, in_order, split_at, thinned_packets
+from rollsieve.operators.packets import Packet, in_order, split_at
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.times import UNTIMED, format_millis
@@ -65,11 +64,18 @@ class Timeline:
         if self._cursor.sizes[0] <= self._cursor.inbox_floor + SMALL_INBOX:
             return
         if self._stage.absorbs_early(self._config):
-            self._wake_by(packet.first_time + 1)
+            # For the earlier packets, so that this one need not be cut. At a window's end the next slide is not read.
+            self._wake_by(max(packet.first_time, packet.due - self._config.settings.grid.slide + 1))
         elif self._config.thins:
-            # A sample does not depend on the order of events, so they can be thinned whenever they pile up.
-            self._backlog.rewrite_inbox(partial(thinned_packets, self._config))
-            self._cursor.inbox_floor = self._cursor.sizes[0] * 6 // 5
+            self._thin()
+
+    def _thin(self) -> None:
+        """A sample does not depend on the order of events, so they can be thinned whenever they pile up."""
+        cursor, before = self._cursor, self._cursor.sizes[0]
+        self._backlog.thin_inbox(self._config)
+        size = cursor.sizes[0]
+        # A backlog of many slides has little to lose, and is not read again until it has doubled.
+        cursor.inbox_floor = size + (size if size > 0.9 * before else size // 5) + cursor.sketch_size // 5
 
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
@@ -108,31 +114,38 @@ class Timeline:
         limit = self._config.absorbable_before(now) if early else now
         packets = self._backlog.take(self._config.due(now - 1) if early else now)
         self._gauges.state_bytes(sketch_size + self._backlog.taken_bytes + sum(self._cursor.sizes))
-        waiting: list[Batch] = []
-        for batch in in_order(packets):
+        rests: list[Batch] = []
+        for batch in in_order(packet for packet in packets if packet.first_time < limit):
             ready, rest = split_at(batch, limit) if early else (batch, None)
             if len(ready):
                 yield from stage.feed(ready)
             if rest is not None and len(rest):
-                waiting.append(rest)
+                rests.append(rest)
         yield from stage.advance(now)
-        if waiting:
-            self._put_back(Batch.concatenate(waiting), more_can_follow=limit == now)
+        unopened = [packet for packet in packets if packet.first_time >= limit]
+        self._put_back(unopened, Batch.concatenate(rests) if rests else None, more_can_follow=limit == now)
 
-    def _put_back(self, events: Batch, more_can_follow: bool) -> None:
-        before = self._cursor.sizes[0]
-        self._backlog.put_back(events, self._config)
-        if more_can_follow and self._cursor.sizes[0] - before > SMALL_INBOX:
-            self._cursor.wake = events.time(len(events) // 2) + 1  # halving keeps the rereading linear
+    def _put_back(self, unopened: list[Packet], rest: Batch | None, more_can_follow: bool) -> None:
+        """If much still waits, the next timer takes half of it. That keeps the rereading linear."""
+        repacked = [] if rest is None else packets_of(rest, self._config)
+        self._backlog.put_back([*repacked, *unopened])
+        if not more_can_follow:
+            return
+        if rest is not None and _size(repacked) > SMALL_INBOX:
+            self._cursor.wake = rest.time(len(rest) // 2) + 1
+        elif len(unopened) > 1 and _size(unopened) > SMALL_INBOX:
+            self._cursor.wake = sorted(packet.first_time for packet in unopened)[len(unopened) // 2] + 1
 
     def _store(self, stage: Stage, parts: Bag) -> None:
         serialized, cursor = stage.to_bytes(), self._cursor
         for number, start in enumerate(range(0, len(serialized), PART_SIZE)):
             parts.add(number.to_bytes(4, "big") + serialized[start : start + PART_SIZE])  # a bag keeps no order
         cursor.sketch_size = len(serialized)
-        # Absorbing rewrites the sketch and what still waits, so it pays only once as much again has come.
-        rewritten = cursor.sketch_size if self._stage.absorbs_early(self._config) else 0
-        cursor.inbox_floor = 2 * cursor.sizes[0] + rewritten if rewritten else cursor.sizes[0]
+        if self._stage.absorbs_early(self._config):
+            # Absorbing rewrites the sketch and what still waits, so it pays only once as much again has come.
+            cursor.inbox_floor = 2 * cursor.sizes[0] + cursor.sketch_size
+        else:
+            cursor.inbox_floor = cursor.sizes[0] + cursor.sketch_size // 5
         if (heap := stage.heap_bytes()) is not None:
             self._gauges.heap_bytes(heap)
 
@@ -147,3 +160,7 @@ class Timeline:
     def _save_cursor(self) -> None:
         if (serialized := self._cursor.to_bytes(self._fingerprint)) != self._stored_cursor:
             self._cursor_cell.write(serialized)
+
+
+def _size(packets: list[Packet]) -> int:
+    return sum(len(packet.body) for packet in packets)

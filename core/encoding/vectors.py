@@ -57,10 +57,16 @@ def without_vectors(data: Column, matrix: NDArray[np.float64]) -> tuple[Column, 
     tried = range(0, len(data), -(-len(data) // 4))
     for spelling in range(len(_SPELLINGS)):
         if any(_spelt(matrix[row], spelling).tobytes() in data[row] for row in tried):
-            cut = [data[row].partition(copy.tobytes()) for row, copy in enumerate(_spelt(matrix, spelling))]
-            places = [len(before) if found else -1 for before, found, _ in cut]
-            return Column.of([before + after for before, _, after in cut]), (spelling, places)
+            cut = [_without(data[row], copy.tobytes()) for row, copy in enumerate(_spelt(matrix, spelling))]
+            return Column.of([rest for rest, _ in cut]), (spelling, [place for _, place in cut])
     return data, None
+
+
+def _without(data: bytes, copy: bytes) -> tuple[bytes, int]:
+    """And where the copy first stood, or -1. Looking for its start is far quicker than for the whole."""
+    if (at := data.find(copy[:SHORTEST])) >= 0 and not data.startswith(copy, at):
+        at = data.find(copy, at)
+    return data if at < 0 else data[:at] + data[at + len(copy) :], at
 
 
 def with_vectors(data: Column, matrix: NDArray[np.float64], copies: Copies) -> Column:

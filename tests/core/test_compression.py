@@ -41,3 +41,11 @@ def test_a_part_of_a_batch_can_be_collected_in_a_cycle(monkeypatch):
     del cycle
     gc.collect()
     assert complaints == []
+
+
+def test_a_vector_is_found_behind_something_that_begins_like_it():
+    decoys = [vector.tobytes()[:40] + b"|" for vector in VECTORS]
+    bare = Batch.of([(0, b"", v.tobytes(), decoy) for v, decoy in zip(VECTORS, decoys, strict=True)])
+    both = Batch.of([(0, b"", v.tobytes(), decoy + v.tobytes()) for v, decoy in zip(VECTORS, decoys, strict=True)])
+    assert list(decompress(compress(both))) == list(both)
+    assert len(compress(both)) < 1.03 * len(compress(bare))
