@@ -1,63 +1,75 @@
-"""Kafka to Kafka: the rate on a backlog, and then the delay of a live window. Each side runs once.
+"""A backlog of posts in Kafka, on DirectRunner, against a consumer that only parses them. All are whole processes."""
 
-The backlog is written in one transaction while the job waits, so that the clock can start when it commits.
-"""
-
+import json
+import os
+import subprocess
+import sys
 import time
-from collections.abc import Iterator, Sequence
-from statistics import median
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from confluent_kafka import Producer
+from benchmarks.live_job import PARTITIONS, broker, live, produce
+from benchmarks.setting import Setting, seconds, table
 
-from benchmarks.live_job import PARTITIONS, LiveJob, broker, event, running
-from benchmarks.setting import Setting, table
-
-SLIDES, PER_SLIDE, KEYS, LONG_AGO = 40, 50_000, 16, 10**9
-LIVE_RATE, LIVE_SECONDS = 2000, 12
+POSTS, KEYS, HOURS, WINDOW_HOURS = 2_000_000, 16, 16, 6
+CLOSING = 2000  # further posts, which take the watermark past the last window's end
+START = datetime(2024, 5, 1, tzinfo=UTC)
+RUNS = 2
 
 
 def run(setting: Setting) -> None:
     with broker(setting) as kafka:
-        columns = ["Runner", "Events/s from a backlog", "Baseline", "times", "Median delay, s", "Baseline"]
-        table("Kafka to Kafka, one worker", columns, _rows(setting, kafka))
+        topic = live.Topic(kafka, PARTITIONS)
+        produce(topic.producer, topic.name, _posts(setting))
+        script = Path(__file__).with_name("bare_consumer.py")
+        consume = [sys.executable, "-P", str(script), kafka.servers, topic.name, str(POSTS + CLOSING)]
+        bare = seconds(partial(subprocess.check_call, consume), RUNS)
+        columns = ["Objective", "Seconds", "Bare consumer", "times", "Baseline", "Value, of the baseline's"]
+        rows = (_row(setting, topic, objective, bare) for objective in ("coverage", "exemplars"))
+        table(f"A Kafka backlog of {POSTS:,} posts under {KEYS} keys, best of {RUNS}", columns, rows)
 
 
-def _rows(setting: Setting, kafka: Any) -> Iterator[list[object]]:
-    baskets = setting.baskets.lists(100_000)
-    backlog = [event(i % KEYS, LONG_AGO + i / PER_SLIDE, baskets[i % len(baskets)]) for i in range(SLIDES * PER_SLIDE)]
-    backlog += [event(KEYS, LONG_AGO + SLIDES + 5, basket) for basket in baskets[:1000]]  # these close the last window
-    for runner in ("DirectRunner", "FlinkRunner"):
-        with running(setting, kafka, runner) as job:
-            rate, delay = _rate(job, backlog), _delay(job, baskets)
-        if setting.released is None:
-            yield [runner, rate, "not run", "", delay, ""]
-            continue
-        with running(setting, kafka, runner, code=setting.released) as job:
-            old_rate, old_delay = _rate(job, backlog), _delay(job, baskets)
-        yield [runner, rate, old_rate, rate / old_rate, delay, old_delay]
+def _posts(setting: Setting) -> Iterator[str]:
+    baskets = [json.dumps([f"t{token}" for token in basket]) for basket in setting.baskets.lists(100_000)]
+    for i in range(POSTS + CLOSING):
+        at = (START + timedelta(hours=HOURS * i / POSTS)).isoformat(timespec="milliseconds").removesuffix("+00:00")
+        yield f'{{"id": "p{i}", "site": "s{i % KEYS}", "time": "{at}Z", "tags": {baskets[i % len(baskets)]}}}'
 
 
-def _rate(job: LiveJob, backlog: list[str]) -> float:
-    topic = job.source
-    producer = Producer(topic.client | {"transactional.id": topic.name, "transaction.timeout.ms": 600_000})
-    producer.init_transactions(60)
-    producer.begin_transaction()
-    for number, message in enumerate(backlog):
-        producer.produce(topic.name, message, partition=number % PARTITIONS)
-        if number % PER_SLIDE == 0:
-            producer.flush()
-    producer.flush()
-    began = time.time()
-    producer.commit_transaction(60)
-    return SLIDES * PER_SLIDE / (job.last_arrival(LONG_AGO + SLIDES, KEYS) - began)
+def _row(setting: Setting, topic: Any, objective: str, bare: float) -> list[object]:
+    took, value = min(_summarize(setting, topic, objective, None) for _ in range(RUNS))
+    if setting.released is None:
+        return [objective, took, bare, took / bare, "not run", ""]
+    old_took, old_value = min(_summarize(setting, topic, objective, setting.released) for _ in range(RUNS))
+    share = f"{value / old_value:.2%}" + ", OVER 1% APART" * (abs(value / old_value - 1) > 0.01)
+    return [
+        objective,
+        took,
+        bare,
+        took / bare,
+        old_took,
+        share,
+    ]
 
 
-def _delay(job: LiveJob, baskets: Sequence[list[int]]) -> float:
-    """From a window's end to its last summary."""
-
-    def events_of(tick: int) -> list[str]:
-        return [event(i % KEYS, time.time(), baskets[tick + i]) for i in range(LIVE_RATE // 10)]
-
-    first = job.feed(LIVE_SECONDS, events_of)
-    return median(job.last_arrival(end, KEYS) - end for end in range(first + 3, first + LIVE_SECONDS))
+def _summarize(setting: Setting, topic: Any, objective: str, code: Path | None) -> tuple[float, float]:
+    """The seconds until the last window is written, and the summaries' mean value. `code` is another release."""
+    output = setting.scratch / "backlog.jsonl"
+    output.unlink(missing_ok=True)
+    flags = ["sets", "--key=site", f"--window={WINDOW_HOURS}h", "--slide=1h", f"--objective={objective}"]
+    flags += [f"--input={topic.url}", "--start=earliest", f"--output={output}"]
+    began = time.perf_counter()
+    with live.start(setting.scratch, *flags, env=os.environ | ({"PYTHONPATH": str(code)} if code else {})) as job:
+        while not output.exists() or output.read_bytes().count(b"\n") < KEYS * HOURS:
+            if job.popen.poll() is not None or time.perf_counter() > began + 600:
+                raise RuntimeError(f"the job has not written every window:\n{job.text()}")
+            time.sleep(0.05)
+        took = time.perf_counter() - began
+    summaries = live.lines_of(output)
+    counted = POSTS // HOURS * sum(min(hour, WINDOW_HOURS) for hour in range(1, HOURS + 1))
+    assert sum(summary["events"] for summary in summaries) == counted, "the windows do not hold every post"
+    return took, fmean(summary["value"] for summary in summaries)

@@ -11,17 +11,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from confluent_kafka import Producer
+
 from benchmarks.setting import Setting
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import live, services
 
 PARTITIONS = 4
+SETS = ("sets", "--window=10s", "--slide=1s")
 
 
 @dataclass(frozen=True)
 class LiveJob:
-    """`rollsieve sets` for each site, with a window of 10 s that slides by 1 s."""
+    """A pipeline whose key is the site."""
 
     process: Any
     source: Any
@@ -37,6 +40,17 @@ class LiveJob:
             time.sleep(max(first + tick / 10 - time.time(), 0))
             self.source.send(*events_of(tick))
         return first
+
+    def load(self, backlog: Iterable[str | bytes]) -> float:
+        """Writes the messages in one transaction, so that the job gets all at once. Returns when that was."""
+        topic = self.source
+        producer = Producer(topic.client | {"transactional.id": topic.name, "transaction.timeout.ms": 600_000})
+        producer.init_transactions(60)
+        producer.begin_transaction()
+        produce(producer, topic.name, backlog)
+        committed = time.time()
+        producer.commit_transaction(60)
+        return committed
 
     def arrivals(self) -> dict[float, dict[int, float]]:
         """For each window's end and each site, when its summary was published."""
@@ -58,6 +72,14 @@ def event(site: int, second: float, tokens: list[int]) -> str:
     return json.dumps({"site": site, "time": int(second * 1000), "tokens": tokens})
 
 
+def produce(producer: Any, topic: str, messages: Iterable[str | bytes]) -> None:
+    for number, message in enumerate(messages):
+        producer.produce(topic, message, partition=number % PARTITIONS)
+        if number % 20_000 == 0:
+            producer.flush()
+    producer.flush()
+
+
 @contextlib.contextmanager
 def broker(setting: Setting) -> Iterator[Any]:
     kafka = services.Kafka(Path(tempfile.mkdtemp(dir=setting.scratch)))
@@ -69,14 +91,19 @@ def broker(setting: Setting) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def running(
-    setting: Setting, kafka: Any, runner: str, more_flags: Sequence[str] = (), code: Path | None = None
+    setting: Setting,
+    kafka: Any,
+    runner: str,
+    more_flags: Sequence[str] = (),
+    code: Path | None = None,
+    pipeline: Sequence[str] = SETS,
 ) -> Iterator[LiveJob]:
     """The job, once it has shown by a dead letter that it reads. `code` is another release to run."""
     source, sink, letters = live.Topic(kafka, PARTITIONS), live.Topic(kafka), live.Topic(kafka)
     # The worker pool starts `python`.
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     environment |= {"PYTHONPATH": str(code)} if code else {}
-    flags = ["sets", "--key=site", "--window=10s", "--slide=1s", "--start=earliest", f"--runner={runner}", *more_flags]
+    flags = [*pipeline, "--key=site", "--start=earliest", f"--runner={runner}", *more_flags]
     flags += [f"--input={source.url}", f"--output={sink.url}", f"--rejects={letters.url}"]
     with contextlib.ExitStack() as processes:
         if runner == "FlinkRunner":
