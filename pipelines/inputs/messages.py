@@ -15,10 +15,10 @@ from rollsieve.tables.formats.messages import message_rows, text_message_rows
 from rollsieve.tables.infer.sample import Origin
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
+from rollsieve.transforms.live.decoding import payloads_of
 from rollsieve.transforms.live.messages import DeadLetter, Message, Messages
 from rollsieve.transforms.live.payloads import Json, PayloadFormat, unframed_json
 from rollsieve.transforms.live.polling import Decoded, InferringDecoder
-from rollsieve.transforms.live.reading import decoded
 from rollsieve.transforms.live.watermark import QUORUM
 
 MOST_DOUBTED = 20  # messages with a null, after which that field is taken to be always empty
@@ -62,14 +62,8 @@ class MessageReader:
         if isinstance(self.format, Json):
             values, field = unframed_json(Messages.of(messages).values()), self.pipeline.line_field
             return message_rows(values) if field is None else text_message_rows(values, field)
-        payloads = [self._decoded(message) for message in messages]
+        payloads = payloads_of(messages, self.format)
         return Rows.of_values("", range(len(payloads)), payloads, payloads)
-
-    def _decoded(self, message: Message) -> Any:
-        try:
-            return decoded(message, self.format)
-        except ValueError as error:
-            return error
 
 
 class InferringReader(InferringDecoder):

@@ -22,6 +22,16 @@ DOUBTFUL = np.iinfo(np.int64).min
 _HOUR = 3_600_000
 
 
+def column_of(cells: list[Any]) -> pa.Array | None:
+    """For `millis_of`, if the cells are all of one plain type."""
+    types = set(map(type, cells))
+    if types == {str} and all(map(str.isascii, cells)):
+        return arrays.of_texts(cells)
+    if types == {float} or (types == {int} and -(2**63) <= min(cells) <= max(cells) < 2**63):
+        return arrays.from_numpy(np.array(cells))
+    return None
+
+
 def millis_of(array: pa.Array, format: TimeFormat) -> Millis | None:
     """What `format.millis` gives for each cell, or `DOUBTFUL` where it must be asked. None stands for all."""
     if format.pattern and array.type == pa.string():

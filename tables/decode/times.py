@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rollsieve.tables import arrays
 from rollsieve.tables.decode import cells, dates
 from rollsieve.tables.decode.columns import with_fallback
-from rollsieve.tables.decode.time_arrays import DOUBTFUL, millis_of
+from rollsieve.tables.decode.time_arrays import DOUBTFUL, column_of, millis_of
 from rollsieve.tables.formats.lines import LineRows
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
@@ -70,13 +70,7 @@ class Times:
         if len(self.columns) == 1 and (array := rows.array(self.columns[0])) is not None:
             return array
         # Making an array of the cells is still much faster than reading each.
-        found = self.cells(rows)
-        types = set(map(type, found))
-        if types == {str} and all(map(str.isascii, found)):
-            return arrays.of_texts(found)
-        if types == {float} or (types == {int} and -(2**63) <= min(found) <= max(found) < 2**63):
-            return arrays.from_numpy(np.array(found))
-        return None
+        return column_of(self.cells(rows))
 
     def _cell_by_cell(self, rows: Rows) -> NDArray[np.int64]:
         found = self.cells(rows)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from rollsieve.tables import arrays
@@ -14,7 +15,7 @@ from rollsieve.tables.rows import Rows
 
 _AVRO_HEADERS = (b"\xc3\x01", b"\x00")  # of a single object, and Confluent's
 _OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*["}]|\xc3\x01|\x00')  # or Avro, which is refused by its name
-_decode_json = json.JSONDecoder().decode  # `loads` would first look for the encoding
+_JSON = json.JSONDecoder()
 
 
 def message_rows(payloads: Sequence[bytes | None]) -> Rows:
@@ -38,13 +39,42 @@ def text_message_rows(payloads: Sequence[bytes | None], field: str) -> Rows:
     return Rows.of_values("", numbers, payloads, values)
 
 
+def filled(payload: bytes | None) -> bytes:
+    if not payload:
+        raise ValueError("the message is a tombstone" if payload is None else "the message is empty")
+    return payload
+
+
+def read_json(payload: bytes) -> Any:
+    """As `json.loads`, which would first look for the encoding, and for blanks around the value."""
+    try:
+        text = payload.decode()
+        if text.startswith("{") and (found := _JSON.raw_decode(text))[1] == len(text):
+            return found[0]
+        return _JSON.decode(text.removeprefix("\ufeff"))
+    except (ValueError, RecursionError) as error:
+        avro = "; it looks like Avro" * payload.startswith(_AVRO_HEADERS)
+        raise ValueError(f"not valid JSON{avro}: {error}") from None
+
+
+def _decoded(payload: bytes | None) -> Any:
+    try:
+        return read_json(filled(payload))
+    except ValueError as error:
+        return error
+
+
 def _texts(payloads: Sequence[bytes | None]) -> pa.Array | None:
     """Those that are not UTF-8 are left empty. None if together they are too large for one array."""
-    filled = [payload or b"" for payload in payloads]
-    if not (content := b"".join(filled)).isascii():
-        filled = [payload if _is_utf8(payload) else b"" for payload in filled]
-        content = b"".join(filled)
-    return arrays.text_array(arrays.offsets_for(list(map(len, filled))), content) if len(content) < 1 << 30 else None
+    try:
+        texts: Sequence[Any] = payloads
+        content = b"".join(texts)
+    except TypeError:  # a tombstone
+        content = b"".join(texts := [payload or b"" for payload in payloads])
+    if not content.isascii():
+        content = b"".join(texts := [text if _is_utf8(text) else b"" for text in texts])
+    sizes = np.fromiter(map(len, texts), np.int64, len(texts))
+    return arrays.text_array(arrays.offsets_for(sizes), content) if len(content) < 1 << 30 else None
 
 
 def _is_utf8(payload: bytes) -> bool:
@@ -53,12 +83,3 @@ def _is_utf8(payload: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
-
-
-def _decoded(payload: bytes | None) -> Any:
-    if not payload:
-        return ValueError("the message is a tombstone" if payload is None else "the message is empty")
-    try:
-        return _decode_json(payload.decode().removeprefix("\ufeff"))
-    except (ValueError, RecursionError) as error:
-        return ValueError(f"not valid JSON{'; it looks like Avro' * payload.startswith(_AVRO_HEADERS)}: {error}")

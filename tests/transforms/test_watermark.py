@@ -21,13 +21,13 @@ def estimator(ordered=True):
 def wait(estimator, first, last, drained=(0, 1)):
     for second in range(first, last + 1):
         estimator.check([0, 1], drained, NOW + 1000 * second)
-    return estimator.read()
+    return estimator.watermark
 
 
 def test_the_slowest_partition_sets_the_pace():
     topic = estimator()
     topic.observe(0, range(HISTORY, HISTORY + 100), NOW)
-    assert topic.read() == UNTIMED
+    assert topic.watermark == UNTIMED
     topic.observe(1, range(HISTORY, HISTORY + 10), NOW)
     assert wait(topic, 1, 60, drained=[0]) == HISTORY + 7
 
@@ -44,7 +44,7 @@ def test_an_empty_partition_trails_the_others_by_the_patience():
     for second in range(1, 20):
         topic.observe(0, [HISTORY + second] * 3, NOW + 1000 * second)
         wait(topic, second, second)
-    assert topic.read() == HISTORY + 14
+    assert topic.watermark == HISTORY + 14
 
 
 def test_a_paused_replay_stays_where_it_is():
@@ -84,9 +84,9 @@ def test_the_watermark_waits_for_a_check_since_a_partition_may_have_been_added()
     topic = estimator()
     for partition in (0, 1):
         topic.observe(partition, range(HISTORY, HISTORY + 200), NOW)
-    assert topic.read() == UNTIMED
+    assert topic.watermark == UNTIMED
     topic.check([0, 1, 2], [0, 1], NOW)
-    assert topic.read() == UNTIMED
+    assert topic.watermark == UNTIMED
 
 
 def test_a_leap_at_the_end_of_a_replay_is_believed_once_nothing_else_comes():
@@ -153,7 +153,7 @@ def test_ordinary_trouble_makes_nothing_late_and_does_not_stop_the_watermark(tro
         for number, log in enumerate(logs):
             room = chance.choice([0, 40, 2000]) if reading == "backlog" else len(log)
             times = [origin + log.popleft()[2] for _ in range(min(room, len(log))) if log[0][0] <= published]
-            late += sum(time < topic.read() for time in times)
+            late += sum(time < topic.watermark for time in times)
             topic.observe(number, times, NOW + elapsed)
         drained = [number for number, log in enumerate(logs) if not log or log[0][0] > published]
         topic.check(range(PARTITIONS), drained, NOW + elapsed)
@@ -161,4 +161,4 @@ def test_ordinary_trouble_makes_nothing_late_and_does_not_stop_the_watermark(tro
             dumped, topic = msgpack.packb(topic.dump()), WatermarkEstimator(5000, ordered=True, disorder=3000)
             topic.load(msgpack.unpackb(dumped))
     assert late == 0
-    assert topic.read() > origin + 1000 * SECONDS - 30_000
+    assert topic.watermark > origin + 1000 * SECONDS - 30_000

@@ -28,7 +28,8 @@ PUBLISHING = 60_000  # milliseconds that one window's summaries are taken to nee
 
 
 class BookmarkPlace(NamedTuple):
-    """
+    """Where a job keeps its bookmark.
+
     Attributes:
         options: Stands for the options that bear on the schema. One that was inferred under others is not used.
         found: The bookmark to carry on from.
@@ -41,7 +42,8 @@ class BookmarkPlace(NamedTuple):
 
 @dataclass(frozen=True)
 class Bookmark:
-    """
+    """How far a job had got.
+
     Attributes:
         closed: All windows that end by then were published.
         written: When that was so, by the wall clock.
@@ -130,7 +132,7 @@ class Bookmarker:
     def write(self, at: Position, now: int) -> None:
         """Call it before each poll, when all that the watermark has closed is published."""
         last_call, self._last_call = self._last_call, now
-        if (closed := self._horizon.closed(at.estimator.read())) <= self._closed:
+        if (closed := self._horizon.closed(at.estimator.watermark)) <= self._closed:
             return
         self._closed, needed, reread, notes = closed, closed - self._horizon.grid.size, {}, {}
         # That window's summaries have gone out since the last call, unless they are an earlier run's, or withheld.

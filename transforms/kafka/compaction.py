@@ -2,6 +2,10 @@
 
 It leaves holes among a partition's offsets, but so does the marker that ends a transaction. A hole counts as missing
 messages only if the topic is compacted, and nothing shows the hole to be harmless.
+
+A hole is harmless if it lies among messages that were written in the last 30 seconds while the job watched, or that
+are younger than the topic's `min.compaction.lag.ms`, or if it is one offset at which a search by time finds a marker.
+An older aborted transaction cannot be told from compaction, nor can a marker stamped no later than a message before it.
 """
 
 import contextlib

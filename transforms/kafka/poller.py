@@ -7,20 +7,20 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rollsieve.times import UNTIMED, parse_duration
 from rollsieve.transforms.kafka.bookmarks import Bookmarker, BookmarkPlace
-from rollsieve.transforms.kafka.client import CLIENT_LOG, TIMEOUT_SECONDS, KafkaTopic, library
-from rollsieve.transforms.kafka.compaction import HoleFinder, gaps_of, joined
+from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
+from rollsieve.transforms.kafka.fetcher import Fetcher
+from rollsieve.transforms.kafka.gap_finder import GapFinder
 from rollsieve.transforms.kafka.groups import Group
-from rollsieve.transforms.kafka.messages import KafkaMessages, sorted_out
+from rollsieve.transforms.kafka.messages import KafkaMessages
 from rollsieve.transforms.kafka.position import Position
 from rollsieve.transforms.kafka.survey import Survey
-from rollsieve.transforms.live.gaps import Gap, describe_deleted
-from rollsieve.transforms.live.messages import BrokerError, DeadLetter
+from rollsieve.transforms.live.gaps import Gap
+from rollsieve.transforms.live.messages import BrokerError
 from rollsieve.transforms.live.polling import (
     SAMPLE_FEWEST,
     SAMPLE_MOST,
@@ -30,15 +30,12 @@ from rollsieve.transforms.live.polling import (
     InferringDecoder,
     MessageDecoder,
     ResumablePoller,
-    collector_paused,
     deliver,
     wall_clock,
 )
-from rollsieve.transforms.live.watermark import FUTURE, LOOKBACK, QUORUM, Times, WatermarkEstimator, times_of
+from rollsieve.transforms.live.watermark import LOOKBACK, Times, WatermarkEstimator, times_of
 
 DISORDER = "3s"
-POLL_MESSAGES = 100_000  # each poll costs every key in it a round trip to the runner's state
-BEHIND = 2500  # messages that make a backlog
 CHECK_EVERY = 200  # milliseconds between two looks at which partitions there are, and where they end
 GLIMPSE_EVERY = 500  # and between two looks at the other readers' messages
 COMMIT_EVERY = 2000
@@ -48,7 +45,8 @@ _LOGGER = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class KafkaOptions:
-    """
+    """What a reader does beyond reading.
+
     Attributes:
         horizon: If given, late messages are dead letters.
         bookmark: Where to keep one. It needs a horizon, and DirectRunner.
@@ -84,9 +82,8 @@ class KafkaPoller(ResumablePoller):
         self._opened = wall_clock()
         self._load(position)
 
-        self._kafka, self._consumer = library(), topic.consumer({"auto.offset.reset": "error"})
-        self._survey = Survey(topic)
-        self._holes = HoleFinder(topic, self._survey)
+        self._fetcher, self._survey = Fetcher(topic), Survey(topic)
+        self._gap_finder = GapFinder(topic, self._survey, options.known_gaps, options.stops_at_gaps)
         names = options.consumer_group, options.bookmark.group if options.bookmark else None
         self._groups = {name: Group(topic, name) for name in names if name}
         self._bookmarker = None
@@ -94,12 +91,7 @@ class KafkaPoller(ResumablePoller):
             self._bookmarker = Bookmarker(self._groups[place.group], options.horizon, place, wall_clock())
 
         self._ends: dict[int, int] = {}  # of all partitions, at the last check
-        self._unheard: set[int] = set()  # the partitions of which nothing has come since they were assigned
-        self._stalled: dict[int, int] = {}  # where the consumer last found no more to read
-        self._blocked: dict[int, int] = {}  # since when a partition has had more than that
-        self._lost: set[int] = set()  # the partitions whose offsets the broker no longer has
-        self._unreported: list[Gap] = []
-        self._overtaken = False  # by a deletion that was not known at the start
+        self._blocked: dict[int, int] = {}  # since when a partition has had more than can be read
         self._sampling_since: int | None = None
         self._outage_since: int | None = None
         self._next_check = self._next_glimpse = self._next_commit = self._trusted_from = 0
@@ -127,12 +119,12 @@ class KafkaPoller(ResumablePoller):
     def resume(self, position: bytes | None) -> None:
         before = self._at.offsets
         self._load(position)
-        self._unassign([number for number, offset in before.items() if self._at.offsets.get(number) != offset])
+        self._fetcher.unassign([number for number, at in before.items() if self._at.offsets.get(number) != at])
         self._assign({number: offset for number, offset in self._at.offsets.items() if before.get(number) != offset})
         self._next_check = 0
 
     def is_warming_up(self) -> bool:
-        return not self._ends or (not self._sampling and any(map(self.has_unread, self._unheard)))
+        return not self._ends or (not self._sampling and any(map(self.has_unread, self._fetcher.unheard)))
 
     def poll(self, seconds: float) -> Delivery:
         if self._bookmarker is not None:
@@ -141,61 +133,43 @@ class KafkaPoller(ResumablePoller):
         if self._sampling:
             time.sleep(seconds)
         elif self._ends:
-            with collector_paused(self.behind):
+            try:
                 delivery = self._read(seconds)
+            except Exception:  # DirectRunner tries again with this very poller, so the consumer must go back
+                self._fetcher.unassign(list(self._at.offsets))
+                self._assign(self._at.offsets)
+                raise
         if self.behind or not self._ends or wall_clock() >= self._next_check:
             self._check()
-        if self._unreported:
-            delivery.dead_letters.append(self._report_gaps())
+        delivery.dead_letters.extend(self._gap_finder.report())
         return delivery
 
     def _read(self, seconds: float) -> Delivery:
-        messages, notices = sorted_out(self._consumer.consume(POLL_MESSAGES, seconds))
+        messages, reached, self.behind = self._fetcher.fetch(seconds)
         now = wall_clock()
         delivery, times = deliver(messages, self._decoder, self._topic.name, self._late_before(messages))
         published = messages.published()
         for number, rows in messages.by_partition():
             self._advance(number, messages.offsets[rows], times[rows], published[rows], now)
             self._message_size = len(messages[rows[-1]].value or b"") or self._message_size
-        for notice in notices:
-            self._handle(notice)
-        self.behind = len(messages) > BEHIND
+        for number, end in reached.items():
+            self._blocked.pop(number, None)
+            self._at.offsets[number] = max(self._at.offsets[number], end)
         return delivery
 
     def _advance(self, number: int, offsets: Times, times: Times, published: Times, now: int) -> None:
         """Past some messages of one partition."""
-        has_holes = offsets[-1] - self._at.offsets[number] >= len(offsets)
-        gaps = self._compacted(number, offsets, times, published, now) if has_holes else []
+        gaps = self._gap_finder.compacted(self._at, number, offsets, times, published, now)
         self._observe(number, times, now, published)
+        self._gap_finder.add_compacted(self._at, number, gaps)
         if self._found and self._options.horizon and published[-1] < self._opened and times[-1] != UNTIMED:
             # It has waited only because the job was stopped. A topic that was live then, and is silent now, still is.
             lagged = self._found.written - self._found.closed - self._options.horizon.lateness
             self._estimator.delays = [max(lagged, int(published[-1] - times[-1]))]
-        if gaps:
-            self._unreported += joined(gaps, most=1)
-            gaps += [gap for gap in self._at.gaps if gap.compacted and gap.partition == number]
-            self._at.gaps = [gap for gap in self._at.gaps if gap not in gaps] + joined(gaps)
         if self._bookmarker is not None:
             self._bookmarker.note(number, offsets, times, now)
         self._at.offsets[number] = int(offsets[-1]) + 1
         self._at.published[number] = max(int(published.max()), self._at.published.get(number, -1))
-        self._unheard.discard(number)
-
-    def _compacted(self, number: int, offsets: Times, times: Times, published: Times, now: int) -> list[Gap]:
-        expected = np.append(self._at.offsets[number], offsets[:-1] + 1)
-        newest = np.maximum.accumulate(np.append(self._at.published.get(number, -1), published[:-1]))
-        if not len(rows := self._holes.find(number, expected, offsets, newest, now)):
-            return []
-        firsts, ends = expected[rows], offsets[rows]
-        foreseen = np.zeros(len(rows), bool)
-        for gap in self._options.known_gaps:
-            foreseen |= (gap.partition == number) & (gap.first <= firsts) & (ends <= gap.end)
-        self._overtaken |= not foreseen.all()
-        earlier = np.array(self._estimator.partitions[number].last_times, np.int64)
-        timed = np.flatnonzero((times != UNTIMED) & (times <= now + FUTURE))
-        known, after = np.append(earlier, times[timed]), len(earlier) + np.searchsorted(timed, rows)
-        bound = self._estimator.seen_bound()
-        return gaps_of(number, (firsts, ends), known, after, bound, latest=now + bound)
 
     def _late_before(self, messages: KafkaMessages) -> int | Times:
         horizon, found = self._options.horizon, self._found
@@ -208,24 +182,7 @@ class KafkaPoller(ResumablePoller):
 
     def _observe(self, number: int, times: Times, now: int, published: Times | None = None) -> None:
         self._estimator.observe(number if number in self._at.offsets else None, times, now, published)
-        for place, gap in enumerate(self._at.gaps):
-            if number in gap.awaits and (first := times[times != UNTIMED][:QUORUM].tolist()):
-                self._at.gaps[place] = gap.followed_by(first, self._estimator.seen_bound())
-
-    def _handle(self, notice: Any) -> None:
-        error, number, codes = notice.error(), notice.partition(), self._kafka.KafkaError
-        self._unheard.discard(number)
-        if error.code() == codes._PARTITION_EOF:
-            # Transaction markers take offsets without being delivered.
-            self._stalled[number] = notice.offset()
-            self._blocked.pop(number, None)
-            self._at.offsets[number] = max(self._at.offsets[number], notice.offset())
-        elif error.code() == codes._AUTO_OFFSET_RESET:
-            self._lost.add(number)
-        elif error.fatal() or error.code() == codes.TOPIC_AUTHORIZATION_FAILED:
-            raise BrokerError(f"{self._topic}: {self._topic.explain(error)}")
-        else:
-            CLIENT_LOG.warning("%s: %s", self._topic, self._topic.explain(error))
+        self._gap_finder.close_with(self._at, number, times)
 
     def _check(self) -> None:
         """The watermark moves only here, once it is known that no partition has been added. An outage holds it."""
@@ -238,7 +195,7 @@ class KafkaPoller(ResumablePoller):
                 self._offer_sample(ends, now)
             elif not self.behind and now >= self._next_glimpse:
                 self._glimpse(ends, now)
-        except (self._kafka.KafkaException, BrokerError) as error:
+        except (library().KafkaException, BrokerError) as error:
             self._note_outage(error, now)
         else:
             self._note_answer(ends, now)
@@ -257,10 +214,12 @@ class KafkaPoller(ResumablePoller):
             _LOGGER.warning("%s can be read again, after %d s", self._topic, (now - self._outage_since) // 1000)
             self._trusted_from, self._outage_since = now + min(now - self._outage_since, RECONNECTING), None
         self._ends, self._at.checked = ends, now
-        self._holes.note_ends(ends, now)
+        self._gap_finder.holes.note_ends(ends, now)
         self._at.backlog = (self.lag() or 0) * self._message_size
         offsets = self._at.offsets
-        blocked = [number for number, at in self._stalled.items() if at == offsets[number] < ends.get(number, 0)]
+        blocked = [
+            number for number, at in self._fetcher.stalled.items() if at == offsets[number] < ends.get(number, 0)
+        ]
         self._blocked = {number: self._blocked.get(number, now) for number in blocked}
         if now >= self._trusted_from and not self._sampling:
             self._estimator.check(
@@ -273,44 +232,25 @@ class KafkaPoller(ResumablePoller):
     def _discover(self, ends: dict[int, int], now: int) -> None:
         reader, readers = self._share
         if new := [number for number in ends if number % readers == reader and number not in self._at.offsets]:
-            self._topic.partitions(self._consumer)  # or it would learn of them only minutes later
-            offsets = self._topic.start_offsets(self._consumer, new, self._at.start)
+            offsets = self._fetcher.start_offsets(new, self._at.start)
             if len(offsets) < len(new):
                 raise BrokerError("a partition has no leader")
-            gaps = self._gaps_before(offsets, ends, now)
-            self._unreported += [gap for gap in gaps if gap.deleted]
-            self._at.gaps += gaps
+            self._gap_finder.add_skipped(self._at, offsets, ends, self._times, now)
             self._at.offsets |= offsets
             self._assign(offsets)
         self._at.start = None
 
-    def _gaps_before(self, offsets: dict[int, int], ends: dict[int, int], now: int) -> list[Gap]:
-        beginnings, gaps = self._survey.beginnings(list(ends)), []
-        passed = self._survey.peek({n: (max(at - LOOKBACK, beginnings[n]), at) for n, at in offsets.items()})
-        times = self._times(passed)
-        for number, offset in offsets.items():
-            if offset:
-                known = times[(passed.partitions == number) & (times != UNTIMED) & (times <= now + FUTURE)]
-                until = int(known.max()) + 1 if len(known) else now + self._estimator.disorder
-                awaits = list(ends) if beginnings == ends else [number]
-                gaps.append(Gap(number, 0, offset, UNTIMED, until, offset == beginnings[number], awaits))
-        return gaps
-
     def _recover(self, ends: dict[int, int], now: int) -> None:
         """Finds where to go on, in each partition whose next offset the broker has refused."""
-        for number, beginning in self._survey.beginnings(sorted(self._lost)).items():
+        for number, beginning in self._survey.beginnings(sorted(self._fetcher.lost)).items():
             offset = self._at.offsets[number]
             onward = beginning if offset < beginning else min(self._first_unread(number, ends[number]), offset)
             if onward != offset:
-                last_times = self._estimator.partitions[number].last_times
-                since = max(min(last_times, default=UNTIMED) - self._estimator.seen_bound(), self.watermark())
-                gap = Gap(number, offset, onward, since, now + self._estimator.disorder, True, [number])
-                self._unreported.append(gap)
-                self._at.gaps.append(gap)
-                self._at.offsets[number], self._overtaken = onward, True
+                self._gap_finder.add_lost(self._at, number, onward, now)
+                self._at.offsets[number] = onward
             if onward < offset and self._bookmarker is not None:
                 self._bookmarker.forget(number)
-            self._unassign([number])
+            self._fetcher.unassign([number])
             self._assign({number: onward})
 
     def _first_unread(self, number: int, end: int) -> int:
@@ -318,34 +258,15 @@ class KafkaPoller(ResumablePoller):
         first = self._survey.first_after(number, self._at.published.get(number, self._loaded_at))
         return end if first is None else first
 
-    def _report_gaps(self) -> DeadLetter:
-        gaps, self._unreported = self._unreported, []
-        report = describe_deleted(gaps)
-        if self._options.stops_at_gaps and self._overtaken:
-            raise BrokerError(
-                f"{self._topic}: {report}. Start without the saved state, or pass --accept-gaps for partial windows."
-            )
-        _LOGGER.warning("%s: %s", self._topic, report)
-        return DeadLetter(self._topic.name, report, None, None)
-
     def _assign(self, offsets: dict[int, int]) -> None:
-        if offsets:
-            assigned = [self._kafka.TopicPartition(self._topic.name, *place) for place in offsets.items()]
-            self._consumer.incremental_assign(assigned)
-            self._unheard.update(offsets)
+        self._fetcher.assign(offsets)
         self._estimator.add(self._at.offsets)
-
-    def _unassign(self, numbers: Sequence[int]) -> None:
-        if numbers:
-            self._consumer.incremental_unassign([self._kafka.TopicPartition(self._topic.name, n) for n in numbers])
-            self._unheard.difference_update(numbers)
-            self._lost.difference_update(numbers)
 
     def _offer_sample(self, ends: dict[int, int], now: int) -> None:
         """Of all partitions, so that all readers learn the same. Nothing is read meanwhile."""
         assert isinstance(self._decoder, InferringDecoder)
         others = [number for number in ends if number not in self._at.offsets]
-        firsts = self._topic.start_offsets(self._consumer, others, self._start) | self._at.offsets
+        firsts = self._fetcher.start_offsets(others, self._start) | self._at.offsets
         spans = {number: (first, ends[number]) for number, first in firsts.items() if first < ends[number]}
         sample = self._survey.peek(spans, most=max(SAMPLE_MOST // (len(spans) or 1), SAMPLE_FEWEST))
         if not sample:
@@ -374,7 +295,7 @@ class KafkaPoller(ResumablePoller):
         return times_of(copy.copy(self._decoder)(messages).outcomes if messages else [])
 
     def watermark(self) -> int:
-        return self._estimator.read()
+        return self._estimator.watermark
 
     def lag(self) -> int | None:
         offsets = self._at.offsets.items()
@@ -395,7 +316,7 @@ class KafkaPoller(ResumablePoller):
     def has_unread(self, partition: int) -> bool:
         """Leaving aside an open transaction."""
         offset = self._at.offsets[partition]
-        return offset < self._ends.get(partition, 0) and offset != self._stalled.get(partition)
+        return offset < self._ends.get(partition, 0) and offset != self._fetcher.stalled.get(partition)
 
     def ends(self) -> dict[int, int]:
         """Of all partitions. Empty until the broker has answered."""
@@ -419,7 +340,7 @@ class KafkaPoller(ResumablePoller):
         return self._at
 
     def close(self) -> None:
-        for client in (self._consumer, self._survey, *self._groups.values()):
+        for client in (self._fetcher, self._survey, *self._groups.values()):
             client.close()
 
 

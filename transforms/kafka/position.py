@@ -52,7 +52,7 @@ class Position:
         body = deserialize(serialized, Kind.POSITION)
         with reading():
             if isinstance(body, list):
-                return cls._from_version_1(estimator, *body)
+                return cls._from_format_1(estimator, *body)
             for name, stored in _STORED_AS.items():
                 body[name] = body.pop(stored)
             estimator.load(body["estimator"])
@@ -61,7 +61,7 @@ class Position:
             return cls(**(body | pairs | {"estimator": estimator, "gaps": [Gap(*gap) for gap in body["gaps"]]}))
 
     @classmethod
-    def _from_version_1(
+    def _from_format_1(
         cls, estimator: WatermarkEstimator, topic: str, start: int | None, partitions: Any, *rest: Any
     ) -> "Position":
         watermark, frontier, estimator.last_times, estimator.delays = rest

@@ -54,8 +54,9 @@ class Survey:
         """The messages at the offsets `[first, end)` of some partitions, or the first `most` of each."""
         ends = {number: end for number, (first, end) in spans.items() if max(first, 0) < end}
         found: list[Any] = []
+        messages = KafkaMessages()
         if not ends:
-            return KafkaMessages(found)
+            return messages
         place, counts = self._kafka.TopicPartition, Counter[int]()
         self._peeker.incremental_assign([place(self._topic.name, n, max(spans[n][0], 0)) for n in ends])
         try:
@@ -72,7 +73,8 @@ class Survey:
                     del ends[number]
         finally:
             self._peeker.unassign()
-        return KafkaMessages(found)
+        messages.add(found)
+        return messages
 
     def close(self) -> None:
         for client in self._clients:

@@ -1,1 +1,1 @@
-"""Unbounded sources and sinks: Kafka, Pub/Sub, and files that grow."""
+"""What the sources and sinks of streams share."""

@@ -12,6 +12,7 @@ import fastavro
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
 from rollsieve.summary import Summary
+from rollsieve.tables.formats.messages import read_json
 from rollsieve.times import to_datetime
 from rollsieve.transforms import records
 from rollsieve.transforms.live.avro_records import avro_reader, for_reading
@@ -21,7 +22,6 @@ from rollsieve.transforms.live.secrets import read_text
 _SINGLE_OBJECT = b"\xc3\x01"  # then the schema's 8-byte fingerprint
 _CONFLUENT = b"\x00"  # then the schema's 4-byte id
 _NO_POSITION = 10**11  # more events than a key has; as milliseconds, a day in 1973
-_decode_json = json.JSONDecoder().decode  # `loads` would first look for the encoding
 
 
 class Json:
@@ -35,7 +35,7 @@ class Json:
     """
 
     def _decode(self, value: bytes) -> Any:
-        return _read_json(_unframed(value))
+        return read_json(_unframed(value))
 
     def _encode(self, summary: Summary, topic: str) -> bytes:
         return records.to_json(summary)
@@ -69,7 +69,7 @@ class Avro:
     ) -> None:
         if not (registry := registry or (registry_config or {}).get("url")) and registry_config:
             raise ValueError("the schema registry has settings but no URL")
-        self._registry = Registry(registry, registry_config or {}, _read_json) if registry else None
+        self._registry = Registry(registry, registry_config or {}, read_json) if registry else None
         try:
             self._schema = (
                 None if schema is None else json.dumps(schema if isinstance(schema, Mapping) else _load(schema))
@@ -120,7 +120,7 @@ def read_summary(value: bytes, framed: Avro | None) -> Any:
                 return record
         raise ValueError("written with an Avro schema that is not a summary's")
     if not value.startswith(_CONFLUENT):
-        return _read_json(value)
+        return read_json(value)
     if framed is None:
         raise ValueError("it names a schema in a registry. Pass --schema-registry.")
     return framed._decode(value)
@@ -135,14 +135,6 @@ def unframed_json(values: list[bytes | None]) -> list[bytes | None]:
 def _unframed(value: bytes) -> bytes:
     """JSON needs no schema to be read, so the id of one in front of it is just dropped."""
     return value[5:] if value.startswith(_CONFLUENT) and value[5:6] in (b"{", b"[") else value
-
-
-def _read_json(value: bytes) -> Any:
-    try:
-        return _decode_json(value.decode().removeprefix("\ufeff"))
-    except (ValueError, RecursionError) as error:
-        avro = value.startswith((_SINGLE_OBJECT, _CONFLUENT))
-        raise ValueError(f"not valid JSON{'; it looks like Avro' if avro else ''}: {error}") from None
 
 
 def _load(path: str | os.PathLike[str]) -> Any:

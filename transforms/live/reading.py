@@ -3,7 +3,7 @@
 import copy
 import functools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple, cast
 
@@ -14,14 +14,14 @@ from apache_beam.pvalue import PBegin, PCollection, TaggedOutput
 from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.transforms.window import GlobalWindow
-from apache_beam.utils.windowed_value import WindowedValue
+from apache_beam.utils import windowed_value
 
-from rollsieve.operators.outputs import NAMESPACE, MultiOutputFn, timestamp_of
-from rollsieve.tables.decode.dates import TimeFormat
+from rollsieve.operators.outputs import NAMESPACE, MultiOutputFn
 from rollsieve.times import Duration, parse_duration, to_millis
-from rollsieve.transforms.live.messages import BrokerError, DeadLetter, Message
+from rollsieve.transforms.live.decoding import timed_payloads
+from rollsieve.transforms.live.messages import DeadLetter
 from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
-from rollsieve.transforms.live.polling import Decoded, Delivery, MessageDecoder, Poller, wall_clock
+from rollsieve.transforms.live.polling import Delivery, MessageDecoder, Poller, wall_clock
 
 DEAD_LETTERS = "dead_letters"
 EARLIEST, LATEST = "earliest", "latest"
@@ -50,28 +50,6 @@ def start_time(start: datetime | Duration) -> int | None:
     return wall_clock() - (0 if start == LATEST else parse_duration(start, "start, if not earliest or latest,"))
 
 
-def decoded(message: Message, format: PayloadFormat) -> Any:
-    if not message.value:
-        raise ValueError("the message is a tombstone" if message.value is None else "the message is empty")
-    return format._decode(message.value)
-
-
-def _by_time(messages: Sequence[Message], format: PayloadFormat, time: str | Callable[[Any], Any]) -> Decoded:
-    result = Decoded([], [])
-    for message in messages:
-        try:
-            payload = decoded(message, format)
-            millis = TimeFormat().millis(payload[time] if isinstance(time, str) else time(payload))
-        except BrokerError:
-            raise
-        except Exception as error:  # the user's own function may raise anything
-            result.outcomes.append(str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}")
-        else:
-            result.elements.append((payload, millis))
-            result.outcomes.append(millis)
-    return result
-
-
 def poll_on_direct(open_poller: Callable[[], Poller]) -> beam.PTransform[Any, Any]:
     """Imports late, so that a Beam release which has changed that engine loses only the sources that run on it."""
     try:
@@ -85,23 +63,21 @@ def poll_on_direct(open_poller: Callable[[], Poller]) -> beam.PTransform[Any, An
 
 
 class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
-    topic_name: str  # as in a dead letter's origin
-
     def __init__(self, time: str | Callable[[Any], Any], format: PayloadFormat | None, patience: Duration) -> None:
         super().__init__()
         if not (isinstance(time, str) or callable(time)):
             raise TypeError("time must be the name of a field, or a function of the payload")
         if not isinstance(format, Json | Avro | None):
             raise TypeError(f"format must be Json() or Avro(...), not {format!r}")
-        self._decoder: MessageDecoder = functools.partial(_by_time, format=format or Json(), time=time)
+        self._decoder: MessageDecoder = functools.partial(timed_payloads, format=format or Json(), time=time)
         self._patience = parse_duration(patience, "patience")
         self._all_outputs = False
 
     def with_outputs(self) -> beam.PTransform[PBegin, ReadOutputs]:
         """This transform, but returning `ReadOutputs`: the dead letters as well."""
-        return self.interpreted_by(self._decoder)
+        return self.decoded_by(self._decoder)
 
-    def interpreted_by(self, decoder: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
+    def decoded_by(self, decoder: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
         """As `with_outputs`, with the elements that `decoder` makes of each poll. For the command line."""
         transform = copy.copy(self)
         transform._decoder, transform._all_outputs = decoder, True
@@ -135,7 +111,7 @@ class _UnpackFn(MultiOutputFn):
     def process(self, delivery: Any) -> Iterator[Any]:
         windows = (GlobalWindow(),)
         for event, time in delivery.events:
-            yield WindowedValue(event, timestamp_of(time), windows)
+            yield windowed_value.create(event, 1000 * time, windows)  # several times faster than making a Timestamp
         if delivery.dead_letters:
             self._dead_letters.inc(len(delivery.dead_letters))
             warn_once("Some messages cannot be read. Take them from with_outputs().dead_letters.")

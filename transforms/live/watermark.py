@@ -1,4 +1,22 @@
-"""A watermark from the times in the payloads. `docs/deploying.md` gives the rules in prose.
+"""A watermark from the times in the payloads. For Kafka it is the least of these:
+
+1. Each partition's own: the earliest time among its last 100 messages. A message that was read more than the patience
+   ago no longer counts, unless it is one of the last three.
+2. The topic's third newest time, less a bound. The bound is the given disorder, or a quarter more than the disorder
+   seen in the last minute or two if that is more. Disorder of over a minute, or of one or two events, is not learnt.
+
+Special cases:
+
+- An idle partition takes the topic's time of one patience ago, once the broker has confirmed it to be empty for that
+  long. A partition with an open transaction is not empty.
+- A silent topic follows the wall clock, behind by the patience and its last events' delay, if those were under 15
+  minutes old when they arrived. A paused replay of older events stays at its third newest time.
+- A time in the future counts as the moment at which it was read, or not at all if it is over a minute ahead. The event
+  still goes in its own windows.
+- A leap is a time over a minute ahead of the rest, and far beyond their pace. The watermark follows it after 50 events
+  with the new times. It also follows after three, if the topic is then silent for three patiences.
+- The watermark moves only after a look for new partitions.
+- An outage holds it, and so do the next 12 seconds at most, while producers reconnect.
 
 All times are milliseconds. `now` is the wall clock, and a *time* is an event's own.
 """
@@ -162,9 +180,8 @@ class WatermarkEstimator:
             # A backlog's polls come at the reader's pace, which is no reason to believe a leap.
             if _believed(partition.last_times) <= frontier or not self._doubts_leaps(now):
                 partition.fresh = [poll for poll in partition.fresh if poll[0] > now - self.patience]
-        seen = self.seen_disorder.value() * 5 // 4
         by_wall_clock = self._by_wall_clock(now)
-        settled = max(self._earlier_frontier(frontier, now) - seen, by_wall_clock)
+        settled = max(self._earlier_frontier(frontier, now) - self._learnt_bound(), by_wall_clock)
         marks = [max(frontier - self.seen_bound(), settled) if self._has_begun(now) else UNTIMED]
         for partition in self.partitions.values():
             mark = partition.progress()
@@ -214,10 +231,10 @@ class WatermarkEstimator:
 
     def seen_bound(self) -> int:
         """How far out of order events may be, by all that is known."""
-        return max(self.disorder, self.seen_disorder.value() * 5 // 4)
+        return max(self.disorder, self._learnt_bound())
 
-    def read(self) -> int:
-        return self.watermark
+    def _learnt_bound(self) -> int:
+        return self.seen_disorder.value() * 5 // 4
 
     def dump(self) -> list[Any]:
         """All that it has learnt, as plain data."""

@@ -151,7 +151,7 @@ class PubSubPoller(Poller):
         return "enough messages to tell their fields" if self._sample else None
 
     def watermark(self) -> int:
-        return self._estimator.read()
+        return self._estimator.watermark
 
     def close(self) -> None:
         self._closed.set()
