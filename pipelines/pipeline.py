@@ -58,7 +58,7 @@ class Pipeline(PipelineOptions, ABC):
 
     @abstractmethod
     def infer(self, sample: Sample) -> Schema:
-        """Raises `FileError` if the sample lacks a column, or leaves a doubt that an option must settle."""
+        """The sample's schema. Raises `FileError` if a column is missing, or a doubt needs an option to settle it."""
 
     @abstractmethod
     def _fitted(self, schema: Schema) -> Schema:
@@ -72,7 +72,7 @@ class Pipeline(PipelineOptions, ABC):
         return {}
 
     def warnings(self, totals: Counter[str]) -> Iterator[str]:
-        """Of summaries that are correct and yet of no use."""
+        """What to tell the user if the summaries are correct and yet of no use."""
         if totals["repeating"] > MANY_REPEATING * totals["examined"]:
             yield f"warning: summaries hold the same id more than once. {self._against_repeats()}"
 
@@ -93,7 +93,7 @@ class Pipeline(PipelineOptions, ABC):
         return replace(schema, decimal_comma=amounts, thousands=()) if self.decimal_comma else schema
 
     def with_formats(self, schema: Schema) -> Schema:
-        """With what the options say of how cells are written."""
+        """The schema, with what the options say of how cells are written."""
         names = ("timezone", "date_order", "time_unit", "time_format")
         said = {name: value for name in names if (value := getattr(self, name))} | self._own_formats()
         said |= {"two_digit_years": True} if self.date_order else {}
@@ -207,7 +207,7 @@ class Pipeline(PipelineOptions, ABC):
 
 
 def only(schema: Schema, *content: str) -> Schema:
-    """Without the columns that other pipelines make their events of."""
+    """The schema less the columns that other pipelines make their events of."""
     none = dict.fromkeys(("user", "lat", "lon", "tokens", "text", "group_by"), None)
     empty: dict[str, Any] = none | dict.fromkeys(("numbers", "vectors", "categories"), ()) | {"plain_words": False}
     return replace(schema, **{name: value for name, value in empty.items() if name not in content})

@@ -15,7 +15,7 @@ from rollsieve.windows import Window
 
 @dataclass(kw_only=True, eq=False)
 class SketchOptions:
-    """Those that `SlidingSummary` takes under the same names."""
+    """The options that `SlidingSummary` takes under the same names."""
 
     epsilon: float = option(
         "summary",
@@ -83,7 +83,7 @@ class SketchOptions:
 
 @dataclass(kw_only=True, eq=False)
 class TransformOptions(SketchOptions):
-    """And those that `RollingSummary` adds."""
+    """The options that `RollingSummary` adds."""
 
     lateness: Duration = option(
         "operator",
@@ -129,7 +129,7 @@ class TransformOptions(SketchOptions):
 
 @dataclass(kw_only=True, eq=False)
 class PipelineOptions(TransformOptions):
-    """And those that say how rows become events."""
+    """The options that say how rows become events."""
 
     window: Window
     objective: str

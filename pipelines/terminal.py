@@ -1,6 +1,7 @@
 """Output for a person at a terminal."""
 
 import json
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,7 +25,7 @@ def printable(text: object) -> str:
 @contextmanager
 def progress(unit: str, total: int | None = None) -> Iterator[None]:
     """Shows what `advance` counts, if standard error is a terminal and the work takes a while."""
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or _is_in_background():
         yield
         return
     from tqdm import tqdm
@@ -35,6 +36,14 @@ def progress(unit: str, total: int | None = None) -> Iterator[None]:
             yield
         finally:
             _BARS.remove(bar)
+
+
+def _is_in_background() -> bool:
+    """A bar would then be drawn over the shell's prompt."""
+    try:
+        return os.name == "posix" and os.tcgetpgrp(sys.stderr.fileno()) != os.getpgrp()
+    except OSError:  # it is not this session's terminal
+        return False
 
 
 def advance(count: int) -> None:
@@ -54,7 +63,7 @@ def write_table(
     estimated: bool = False,
     time_format: str | None = None,
 ) -> None:
-    """Of an item's data it shows the `kept` fields, if there are any. `time_format` is the user's."""
+    """Writes summaries for a person. An item shows its `kept` fields, if any. `time_format` is the user's."""
     width = max(shutil.get_terminal_size().columns, 80)
     for summary in map(json.loads, lines):
         start, end = (str(summary[bound]).replace("T00:00:00Z", "") for bound in ("window_start", "window_end"))
@@ -63,8 +72,12 @@ def write_table(
         if estimated:
             value = f"value about {float(format(summary['value'], '.3g')):,.12g}"
         rows = [f"{key}{start} to {end}  {summary['events']:,} events  {value}"]
-        rows += [row[: width - 1].rstrip() for row in _item_rows(summary, kept, time_format)]
+        rows += [clipped(row.rstrip(), width - 1) for row in _item_rows(summary, kept, time_format)]
         file.write("\n".join([*rows, "", ""]).encode())
+
+
+def clipped(line: str, width: int) -> str:
+    return line if len(line) <= width else f"{line[: width - 3]}..."
 
 
 def _item_rows(summary: dict[str, Any], kept: Sequence[str], time_format: str | None) -> Iterator[str]:

@@ -49,7 +49,7 @@ class TextPipeline(Pipeline):
 
     @property
     def _orders_by_time(self) -> bool:
-        """Otherwise a file's own order counts."""
+        """Whether events go by their times, and not by a file's own order."""
         return isinstance(self.window, TimeWindow) or self.time is not None
 
     def infer(self, sample: Sample) -> Schema:

@@ -71,7 +71,7 @@ def offsets_for(sizes: Sequence[int] | NDArray[Any]) -> Offsets:
 
 
 def offsets_of(array: pa.Array) -> Offsets:
-    """Of an array of strings or lists."""
+    """Where each string or list starts, and where the last one ends."""
     if not len(array):
         return np.zeros(1, np.int32)
     return np.frombuffer(array.buffers()[1], np.int32, len(array) + 1, 4 * array.offset)
@@ -91,7 +91,7 @@ def sizes_of(array: pa.Array) -> NDArray[np.int32]:
 
 
 def first_bytes(texts: pa.Array) -> NDArray[np.uint8]:
-    """Of the strings that are neither null nor empty."""
+    """The first byte of each string that is neither null nor empty."""
     return content_of(texts)[offsets_of(texts)[:-1][sizes_of(texts) > 0]]
 
 
@@ -101,14 +101,14 @@ def with_nulls(texts: pa.Array, valid: Mask | None) -> pa.Array:
 
 
 def take(array: Any, positions: Sequence[int] | NDArray[np.integer[Any]]) -> Any:
-    """Of an array or a batch."""
+    """These rows of an array or a batch. A range is sliced, and not copied."""
     if isinstance(positions, range) and positions.step == 1:
         return array[positions.start : positions.stop]
     return array.take(from_numpy(np.asarray(positions, np.int64)))
 
 
 def cast(array: pa.Array, type: pa.DataType) -> pa.Array | None:
-    """None if Arrow refuses a value."""
+    """The array in that type, or None if Arrow refuses a value."""
     try:
         # Arrow goes on after a failure, and each is slow, so the first value is tried alone.
         array[:1].cast(type)

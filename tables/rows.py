@@ -41,7 +41,7 @@ class Rows:
 
     @classmethod
     def of_values(cls, file: str, lines: Sequence[int], originals: Sequence[Any], values: list[Any]) -> "Rows":
-        """From decoded values. An exception among them stands for a row that could not be decoded."""
+        """Makes rows of decoded values. An exception among them stands for a row that could not be decoded."""
         rows = cls(file, lines, originals, values)
         if set(map(type, values)) != {dict}:
             rows.records = rows.convert(_as_record, values, {})
@@ -51,7 +51,7 @@ class Rows:
         return len(self.records)
 
     def names(self, most_rows: int) -> list[str]:
-        """Of the columns, with dots for nested fields and for the fields of listed objects."""
+        """The names of the columns, with dots for nested fields and for the fields of listed objects."""
         found = dict.fromkeys(leaf for record in self.records[:most_rows] for leaf in _leaves(record))
         # The values of a sparse vector mean nothing without its indices.
         hidden = tuple(f"{name}." for name, is_sparse in found if is_sparse)
@@ -89,7 +89,7 @@ class Rows:
         return {place: self.problems[row] for place, row in enumerate(positions) if row in self.problems}
 
     def in_parts(self) -> Iterator["Rows"]:
-        """Split, if they hold sparse vectors that would take much memory once expanded."""
+        """These rows in several blocks, if they hold sparse vectors that would take much memory once expanded."""
         first = next((row for row in range(len(self)) if row not in self.problems), None)
         size = 0 if first is None else _expanded_size(self.take([first]).records[0])
         step = max(MOST_EXPANDED // max(size, 1), 1)

@@ -30,7 +30,7 @@ def split(cell: str, separator: str | None) -> list[str]:
 
 
 def split_all(texts: pa.Array, separator: str | None) -> pa.Array:
-    """As `split`, of cells that are not tags in angle brackets. A null stays one."""
+    """Splits each cell as `split` does, unless it is tags in angle brackets. A null stays one."""
     choose = separator == EACH_CELL
     marks = (_MARKS if choose else "" if separator is BLANKS else separator or "\0").encode(errors="surrogatepass")
     bounds, offsets, content = splitting.split(arrays.offsets_of(texts), arrays.content_of(texts), marks, choose)
@@ -38,7 +38,7 @@ def split_all(texts: pa.Array, separator: str | None) -> pa.Array:
 
 
 def split_tags(texts: pa.Array) -> pa.Array | None:
-    """As `split`, if every cell that holds anything is a run of tags in angle brackets."""
+    """Splits cells of tags in angle brackets. Gives None if a cell holds anything else."""
     if pc.all(pc.match_substring_regex(texts, r"\A(?:<[^<>]+> *)*\z")).as_py() is False:
         return None
     return split_all(pc.replace_substring(texts, "<", ""), ">")

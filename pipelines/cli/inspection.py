@@ -11,7 +11,7 @@ from rollsieve.pipelines.fitting.search import fits_of
 from rollsieve.pipelines.job.job import notes_of
 from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.pipeline import Pipeline
-from rollsieve.pipelines.terminal import brief, printable
+from rollsieve.pipelines.terminal import brief, clipped, printable
 from rollsieve.tables.arrays import as_struct
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import is_stream, spool
@@ -65,7 +65,7 @@ def _columns(name: str, sample: Sample) -> Iterator[str]:
     width = min(max(map(len, sample.columns), default=0), 32)
     for column in sample.columns[:MOST_COLUMNS]:
         cells = " | ".join(brief(cell)[:40] for cell in sample.cells(column)[:ROWS])
-        yield _clipped(f"  {column:<{width}}  {sample.kind_of(column):<6}  {cells}")
+        yield clipped(f"  {column:<{width}}  {sample.kind_of(column):<6}  {cells}".rstrip(), WIDTH)
     if more := sample.columns[MOST_COLUMNS:]:
         yield f"  and {len(more):,} more columns"
 
@@ -82,8 +82,4 @@ def _reading(fit: Fit, with_events: bool) -> Iterator[str]:
     ):
         moment = event_time(time)
         fields = "  ".join(f"{name}: {brief(value)}" for name, value in data.items())
-        yield _clipped(f"  event {id}  {format_time(moment) if moment else '(no time)'}  {fields}")
-
-
-def _clipped(line: str) -> str:
-    return line.rstrip() if len(line) <= WIDTH else f"{line[: WIDTH - 3]}..."
+        yield clipped(f"  event {id}  {format_time(moment) if moment else '(no time)'}  {fields}".rstrip(), WIDTH)

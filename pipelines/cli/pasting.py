@@ -9,7 +9,7 @@ _MAY_BE_SECRET = re.compile(r"--(?=\w*_)\w*(secret|password|token|key|connection
 
 
 def command_line(arguments: Sequence[str], columns: Mapping[str, str]) -> str:
-    """With a flag for each role's column, and without logins, since it may end up in a log."""
+    """The command with these further flags. Logins and secrets are left out, since it may end up in a log."""
     shown, hides_next = [], False
     for argument in arguments:
         flag, equals, _ = argument.partition("=")

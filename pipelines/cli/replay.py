@@ -102,7 +102,7 @@ def _rows(input: Input, rejects: list[Reject]) -> Iterator[tuple[int, Record]]:
 
 
 def _groups(input: Input, rejects: list[Reject]) -> Iterator[tuple[int, Record]]:
-    """Each has its `id` and `tokens`, and the key and the kept fields under their own names."""
+    """A record for each group: its `id` and `tokens`, and the key and the kept fields under their own names."""
     for events in input.events(rejects):
         key = {} if input.schema.key is None else {input.schema.key: events.keys}
         columns = {**key, **events.kept, **events.data, "id": events.ids}

@@ -25,7 +25,7 @@ RETRY_SECONDS = 1
 
 
 def run(flags: argparse.Namespace, report: Report) -> None:
-    """Until it is interrupted."""
+    """Serves the page until the command is interrupted."""
     connections = Connections(**options_of(Connections, flags))
     try:
         watcher = _Watcher(endpoints.avro(connections) if endpoints.has_registry(connections) else None, report)

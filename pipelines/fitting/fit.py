@@ -68,7 +68,7 @@ class Fit:
 
 
 def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
-    """By rank, but lines of whole numbers are baskets more often than they are vectors."""
+    """Sorts by rank, except that lines of whole numbers are baskets more often than they are vectors."""
     fits = sorted(fits, key=lambda fit: fit.rank)
     numbers = (column for column in sample.columns[:MOST_COLUMNS] if sample.kind_of(column) == "number")
     has_fractions = any("." in str(sample.first_cells(column)) for column in numbers)

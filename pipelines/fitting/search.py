@@ -79,7 +79,7 @@ def _has_own_rows(pipeline: Pipeline, sample: Sample) -> bool:
 
 
 def _best_fit(pipeline: Pipeline, sample: Sample) -> Fit:
-    """With the first choice of flags that is of use. Raises what was wrong with the first, if none is."""
+    """The fit under the first flags that are of use. If none are, it raises what was wrong with the first."""
     failures: list[tuple[Flags, FileError]] = []
     for flags in _choices(pipeline, sample):
         try:
@@ -120,7 +120,7 @@ def _choices(pipeline: Pipeline, sample: Sample) -> Iterator[Flags]:
 
 
 def _with_columns(pipeline: Pipeline, sample: Sample, flags: Flags) -> Fit:
-    """With the columns that a failure suggests, and with the time if it has an unusual name."""
+    """Tries the flags, and adds the columns that a failure suggests, and a time that has an unusual name."""
     try:
         fit = _with_date_order(pipeline, sample, flags)
     except MissingColumns as error:

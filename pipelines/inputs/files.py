@@ -30,7 +30,7 @@ Files = Sequence[tuple[int, Source]]  # each with its number in the set
 
 
 def remote_files(pattern: str) -> RemoteFiles | None:
-    """Only a URL needs Beam."""
+    """What opens the pattern if it is a URL. A local path needs nothing, and so does not import Beam."""
     if "://" not in pattern:
         return None
     from rollsieve.transforms.files.file_systems import BeamFiles
@@ -93,7 +93,7 @@ class Input:
         return [source.path for source in self.sample.sources]
 
     def parts(self) -> list[Files]:
-        """Those that can be read apart. A file is read whole, since only so are its line numbers known."""
+        """The files in sets that can be read apart. A file is never split, since its line numbers would be lost."""
         files = list(enumerate(self.sample.sources))
         return [[file] for file in files] if self.schema.group_by is None else [files]
 
@@ -106,7 +106,7 @@ class Input:
                 rejects.append(found)
 
     def all_events(self) -> list[Events]:
-        """For a file in which one bad row would change every summary, and so is an error."""
+        """Raises at any bad row. It is for files in which one would change every summary."""
         rejects: list[Reject] = []
         events = list(self.events(rejects))
         if rejects:

@@ -45,7 +45,7 @@ class Pipe:
         return bytes(content)
 
     def extend_head(self, to_the_end: bool = False) -> None:
-        """By at least one line, and on for as long as the bytes come as fast as a file's."""
+        """Adds at least one line to the head, and goes on for as long as the bytes come as fast as a file's."""
         with open(self.head, "ab") as head:
             while not self.ended:
                 head.write(part := self._read())
@@ -56,7 +56,7 @@ class Pipe:
                 pass
 
     def rows(self, source: Source, caught_up: Callable[[], object]) -> Iterator[Rows]:
-        """All, the head's too. `caught_up` is called at each tick, when those that are complete have been given."""
+        """All rows, from the head on. `caught_up` is called at each tick, once the complete ones have been given."""
         held, first, lines = b"", 0, 0
         with open(self.head, "rb") as head:
             while True:

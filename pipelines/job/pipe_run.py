@@ -44,7 +44,7 @@ ZONES = 15 * 3_600_000  # how far from the clock a time of the present can be, i
 
 
 def can_follow(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str]) -> bool:
-    """Otherwise the input is read to its end, and then run as a file."""
+    """Whether summaries can go out while the pipe is open. If not, it is read to its end, and then run as a file."""
     output = options.output
     is_avro = options.output_format == "avro" or ".avro" in output
     appends = is_topic(output) or not ("://" in output or (is_avro and (is_stream(output) or output.endswith(".gz"))))
@@ -74,7 +74,7 @@ def run(pipeline: Pipeline, options: JobOptions, scratch: str, report: Report) -
 
 
 def _job(pipeline: Pipeline, options: JobOptions, scratch: str, pipe: Pipe, report: Report) -> Job | None:
-    """None if all of the input is in the pipe's head, since it ended soon, or cannot be read before it ends."""
+    """The job for the pipe's first lines, or None once all of the input is in the head, to be run as a file."""
     doubt = None
     pipe.extend_head()
     while not pipe.ended:

@@ -57,7 +57,7 @@ def has_output(job: Job) -> bool:
 
 
 def _options_set(pipeline: Pipeline) -> list[tuple[str, object]]:
-    """Without the defaults, so that a release which adds or moves an option still uses the bookmark's schema."""
+    """The options that are not at their defaults. A release that adds or moves one then still finds the same digest."""
     given = (each.name for each in dataclasses.fields(pipeline) if getattr(pipeline, each.name) != each.default)
     return [(name, getattr(pipeline, name)) for name in sorted(given)]
 

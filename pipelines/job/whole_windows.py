@@ -69,7 +69,7 @@ class WholeWindows(beam.DoFn):
 
 
 def unread_before(start: int | None, horizon: Horizon | None) -> list[Gap]:
-    """For a topic that cannot be looked into, on the guess that its messages were published at their own times."""
+    """The gap before the start, for a topic that cannot be looked into. Messages are assumed to have come on time."""
     if start is None:
         return []
     # History that was published only lately has windows that ended long before.

@@ -53,7 +53,7 @@ class Row(NamedTuple):
         return [each.item for each in self.picks] + [each.item for each in self.rising or ()]
 
     def sharing(self, held: Callable[[Item], Item]) -> "Row":
-        """With the equal items that are `held` already in place of its own."""
+        """This row, with each item replaced by the equal one that is `held` already."""
         picks = [pick._replace(item=held(pick.item)) for pick in self.picks]
         rising = self.rising and [rise._replace(item=held(rise.item)) for rise in self.rising]
         return self._replace(picks=picks, rising=rising)
@@ -114,7 +114,7 @@ class Plane(NamedTuple):
         return cls(centre, np.linalg.svd(np.pad(sample - centre, (0, 2)), full_matrices=False)[2][:2, : len(centre)])
 
     def points(self, items: list[Item]) -> dict[int, list[float]]:
-        """By item number."""
+        """Where each item lies in the plane, by the item's number."""
         fitting = {number: item.vector for number, item in enumerate(items) if len(item.vector) == len(self.centre)}
         return {number: [rounded(x) for x in self.axes @ (vector - self.centre)] for number, vector in fitting.items()}
 

@@ -18,7 +18,7 @@ AREA_KM = 0.5  # a summary does not tell its radius, so this is the default one
 
 
 def themes_of(summaries: Sequence[Sequence[Item]]) -> Iterator[list[int]]:
-    """For the picks of one key's summaries, in order."""
+    """The theme of each pick in one key's summaries, which must be in order."""
     metric, features = _measured(list(dict.fromkeys(item for items in summaries for item in items)))
     themes = Themes(metric)
     return (themes.follow([features[item] for item in items]) for items in summaries)

@@ -112,7 +112,7 @@ class ClusterJob:
         return status is None or status.has_ended
 
     def _watch(self, job: str, signalled: threading.Event, report: Report) -> JobStatus | None:
-        """Until the job ends, or a signal comes. Reports each new trouble once."""
+        """Waits until the job ends or a signal comes, and reports each new trouble once."""
         reported = None
         while True:
             try:
@@ -150,7 +150,7 @@ class ClusterJob:
         return f" To carry on, add --savepoint_path {checkpoint}" if checkpoint else " No saved state is known."
 
     def _stop(self, job: str, report: Report) -> None:
-        """Only a savepoint makes the signal an orderly end."""
+        """Ends the job after a signal, and raises `KeyboardInterrupt` unless it has ended with a savepoint."""
         if self.needs_launcher:
             # Workers in this process would print a trace for each connection that Flink now closes.
             logging.disable(logging.CRITICAL)
@@ -202,7 +202,7 @@ class ClusterJob:
         return self.cluster.last_checkpoint(job)
 
     def _await_end(self, job: str) -> None:
-        """Or a supervisor's next start might be taken for a second copy."""
+        """If the launcher ended first, a supervisor's next start might be taken for a second copy."""
         while not self._has_ended(job):
             time.sleep(POLL_SECONDS)
 

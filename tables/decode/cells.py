@@ -58,7 +58,7 @@ def ungrouped(cell: Any, decimal_comma: bool) -> Any:
 
 
 def filled_number(column: str, decimal_comma: bool, missing: float | EllipsisType | None, cell: Any) -> float:
-    """As `columns.numbers` describes."""
+    """The cell's number, or `missing` if it is empty. `columns.numbers` says what `missing` may be."""
     if missing is not ... and isinstance(cell, str) and any(map(str.isalpha, cell)) and not looks_numeric(cell):
         raise ValueError(f"{unusable(cell, column, 'a number')}. If the column holds names, pass --categorical")
     if missing is ... or not is_missing(cell):
@@ -130,7 +130,7 @@ def fit_for_json(cell: Any, depth: int = 0) -> Any:
 
 
 def entries(cell: Any, column: str, separator: str | None) -> list[Any]:
-    """From a list, from a list written as JSON or Python, or from text with separators."""
+    """The entries of a list, of a list written as JSON or Python, or of text with separators."""
     if isinstance(cell, str) and not cell.startswith("["):
         return split(cell, separator)
     if isinstance(cell, list):

@@ -30,7 +30,7 @@ Floats = NDArray[np.float64]
 
 
 def text(rows: Rows, column: str) -> pa.Array:
-    """Always text, so that a CSV and a JSON file of the same events give the same summaries."""
+    """Names or numbers as text, so that a CSV and a JSON file of the same events give the same summaries."""
     if (names := _as_text(rows.array(column))) is None:
         return arrays.of_texts(rows.convert(partial(cells.name, column=column), rows.column(column), ""))
     rows.refuse(np.flatnonzero(arrays.sizes_of(names) == 0), lambda _: str(cells.unusable(None, column, "")))
@@ -77,7 +77,7 @@ def numbers(
 
 
 def amounts(rows: Rows, column: str, schema: Schema, missing: float | EllipsisType | None = ...) -> Floats:
-    """As `numbers`, with the marks that the schema gives the column."""
+    """The column's `numbers`, read with the decimal comma and the thousands that the schema gives it."""
     decimal_comma = column in schema.decimal_comma
     if column not in schema.thousands:
         return numbers(rows, column, column, decimal_comma, missing)
@@ -148,7 +148,7 @@ def with_fallback(
 
 
 def _as_text(array: pa.Array | None) -> pa.Array | None:
-    """Of text or integers, with "" for null."""
+    """Strings or integers as strings, with "" for null. Any other type gives None."""
     if array is None or not (array.type in (pa.string(), pa.null()) or pa.types.is_integer(array.type)):
         return None
     texts = array.cast(pa.string())
@@ -179,7 +179,7 @@ _NUMERIC = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.t
 
 
 def _as_lists(array: pa.Array | None, separator: str | None, floats: bool) -> pa.Array | None:
-    """As `cells.entries`. An empty cell gives a null or an empty list."""
+    """What `cells.entries` gives, for a whole column. An empty cell gives a null or an empty list."""
     if array is None or pa.types.is_list(array.type):
         return None if array is None or (floats and pa.types.is_decimal(array.type.value_type)) else array
     if pa.types.is_integer(array.type):

@@ -23,7 +23,7 @@ def features(rows: Rows, schema: Schema) -> dict[str, pa.Array]:
 
 
 def _categories(rows: Rows, column: str) -> pa.Array:
-    """As column=value, and null for an empty cell."""
+    """Each cell as the text column=value, or null if it is empty."""
     values, prefix = columns.values(rows, column), f"{simplified(column)}="
 
     def named(found: list[object]) -> pa.Array:
@@ -37,7 +37,7 @@ def _categories(rows: Rows, column: str) -> pa.Array:
 
 
 def _present(named: list[pa.Array]) -> pa.Array:
-    """Each row's list of those that are not null."""
+    """For each row, the list of its categories that are not null."""
     present = np.column_stack([np.asarray(column.is_valid()) for column in named])
     rows, places = np.nonzero(present)
     return as_lists(present.sum(axis=1), pa.concat_arrays(named).take(places * len(present) + rows))

@@ -14,7 +14,7 @@ _ENDS = tuple(" \t]|")  # after which no time goes on
 
 
 def stamp_parts(texts: pa.Array, expression: re.Pattern[str]) -> pa.Array:
-    """As `pc.extract_regex`, for an expression of `time_patterns`, in a third of the time."""
+    """What `pc.extract_regex` gives for an expression of `time_patterns`, in a third of the time."""
     match = expression.match(texts[0].as_py()) if len(texts) and not texts.null_count else None
     if not (match and match[0].isascii() and match[0].endswith(_ENDS) and _goes_by_shape(match)):
         return pc.extract_regex(texts, expression.pattern)
@@ -37,6 +37,6 @@ def stamp_parts(texts: pa.Array, expression: re.Pattern[str]) -> pa.Array:
 
 
 def _goes_by_shape(match: re.Match[str]) -> bool:
-    """Not so if the pattern spells out a digit, as it does for syslog's version, or lets no text follow."""
+    """Whether any digits would match alike. They do not if the pattern spells one out, or lets no text follow."""
     twins = (match.re.match(re.sub("[0-9]", digit, match[0]) + "text") for digit in "07")
     return all(twin and twin.regs == match.regs for twin in twins)

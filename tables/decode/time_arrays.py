@@ -129,7 +129,7 @@ def _of_timestamps(array: pa.Array, format: TimeFormat) -> Millis:
 
 
 def _shift(start: int, format: TimeFormat) -> int:
-    """From local time to UTC during the hour that starts here, unless the clocks changed within it."""
+    """The milliseconds from local time to UTC in the hour that starts here, unless the clocks changed within it."""
     try:
         first, last = (format.millis(to_datetime(at).replace(tzinfo=None)) - at for at in (start, start + _HOUR - 1))
     except (ValueError, OverflowError):
@@ -151,7 +151,7 @@ def _of_counts(counts: NDArray[np.int64], unit: str | None) -> Millis:
 
 
 def _of_seconds(seconds: NDArray[np.float64]) -> Millis:
-    """Rounded down from their shortest decimals, since 1.001 is really 1.000999..."""
+    """Milliseconds, rounded down from each float's shortest decimals, since 1.001 is really 1.000999..."""
     usual = (seconds >= 10**8) & (seconds < 2**32)
     seconds = np.where(usual, seconds, 0)
     nearest = np.rint(seconds * 1000)

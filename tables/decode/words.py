@@ -36,7 +36,7 @@ def words_of(text: str) -> list[str]:
 
 
 def words_in(run: str) -> tuple[str, ...]:
-    """Of text without blanks. No word reaches across a blank, so a column's distinct runs need be read only once."""
+    """The words of text without blanks. None reaches across a blank, so a column's distinct runs are read only once."""
     return _cached_words_in(run) if len(run) <= _LONGEST_CACHED else _words_in(run)
 
 
@@ -71,7 +71,7 @@ def _plain_words(text: str) -> Iterator[str]:
 
 @functools.cache
 def _patterns() -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """Of a word, and of a character with its marks."""
+    """The expressions for a word, and for a character with its marks."""
     # To `re`, combining marks are no part of a word, though Indic scripts write vowels with them.
     marks = "".join(mark for mark in map(chr, range(0x300, 0x10000)) if unicodedata.category(mark)[0] == "M")
     letters = rf"(?:[^\W{_UNSPACED}][{marks}]*)+"

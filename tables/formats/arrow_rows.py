@@ -52,7 +52,7 @@ def taken(values: Sequence[Any], positions: Sequence[int]) -> Sequence[Any]:
 
 
 def python_list(values: Any) -> list[Any]:
-    """Of an Arrow array or batch. Unlike its method, this can be pickled with a `Deferred`."""
+    """The values of an Arrow array or batch, as a function that a `Deferred` can pickle."""
     return list(values.to_pylist())
 
 
@@ -78,7 +78,7 @@ class ArrowRows(Rows):
 
 
 class ArrowTableRows(ArrowRows):
-    """As `TableRows`, from a batch of text columns."""
+    """Rows that read as `TableRows` do, from a batch of text columns."""
 
     def names(self, most_rows: int) -> list[str]:
         return list(dict.fromkeys(self.records.source.schema.names))
@@ -89,7 +89,7 @@ class ArrowTableRows(ArrowRows):
 
 
 class ArrowListRows(ArrowRows):
-    """As `ListRows`, from an array of lists."""
+    """Rows that read as `ListRows` do, from an array of lists."""
 
     def names(self, most_rows: int) -> list[str]:
         return [LIST_FIELD]
@@ -99,7 +99,7 @@ class ArrowListRows(ArrowRows):
 
 
 def stripped(texts: pa.Array) -> pa.Array:
-    """As by `str.strip`."""
+    """The texts as `str.strip` would leave them."""
     last_bytes = arrays.content_of(texts)[arrays.offsets_of(texts)[1:][arrays.sizes_of(texts) > 0] - 1]
     # As signed bytes, both ASCII's blanks and the parts of all other characters are below "!".
     if all((edge.view(np.int8) >= ord("!")).all() for edge in (arrays.first_bytes(texts), last_bytes)):

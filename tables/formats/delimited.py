@@ -17,7 +17,7 @@ WIDE, FEW_LINES = 1000, 100  # Arrow's cost for each column is that of about so 
 
 
 def delimited_rows(block: bytes, source: Source, first_line: int) -> Rows | None:
-    """None unless each line is one sound row. The block is UTF-8, and each line ends with a line feed alone."""
+    """The rows, or None unless each line is one sound row. The block is UTF-8, with a line feed after each line."""
     lines = arrays.text_array(splitting.line_offsets(block), block)
     place = source.name, range(first_line, first_line + len(lines)), Deferred(lines_of, lines)
     if source.format is Format.LISTS:

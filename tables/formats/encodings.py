@@ -17,7 +17,7 @@ _NOT_TEXT = re.compile("[\0\x02-\x08\x0e-\x19\ue000-\uf8ff]")
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """As a byte-order mark says, or the zero bytes of unmarked UTF-16."""
+    """The encoding that a byte-order mark names, or that the zero bytes of unmarked UTF-16 show."""
     if marked := next((encoding for mark, encoding in _BYTE_ORDER_MARKS if head.startswith(mark)), None):
         return marked
     even, odd = head[0:400:2], head[1:400:2]
@@ -53,6 +53,6 @@ def _is_utf8(sample: bytes) -> bool:
 
 
 def is_text(sample: str) -> bool:
-    """Any bytes can be decoded by some code page, but about one in twelve of random ones is then a control."""
+    """Whether it has few control characters. Random bytes, in any code page, have about one in twelve."""
     start = sample[:8192]
     return 50 * len(_NOT_TEXT.findall(start)) <= len(start) + 50

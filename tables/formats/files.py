@@ -80,7 +80,7 @@ def _matching(pattern: str, files: RemoteFiles | None) -> list[str]:
 
 
 def _parts_in(folder: str, paths: Iterable[str]) -> list[str]:
-    """As in Hadoop, names that begin with a dot or an underscore are not data."""
+    """The data files of a folder. As in Hadoop, names that begin with a dot or an underscore are not data."""
     parts = []
     for path in paths:
         steps = path[len(folder) :].replace(os.sep, "/").split("/")

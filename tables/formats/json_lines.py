@@ -39,7 +39,7 @@ def decoded_line(line: str) -> Any:
 
 
 def json_lines(block: bytes, file: str, first_line: int) -> Rows | None:
-    """As `json_rows`, of a block of UTF-8 in which each line ends with a line feed."""
+    """The `json_rows` of a block of UTF-8 in which each line ends with a line feed."""
     lines = arrays.text_array(splitting.line_offsets(block), block)
     numbers = range(first_line, first_line + len(lines))
     rows = json_rows(lines, file, numbers, Deferred(lines_of, lines), decoded_line)
@@ -177,7 +177,7 @@ def _below(text: Text, spans: Spans, kinds: int, steps: list[str], floats: bool)
 
 
 def _field_of_each(text: Text, spans: Spans, steps: list[str], floats: bool) -> pa.Array | None:
-    """None where entries would have to be dropped or flattened."""
+    """The field of each object in lists, or None where entries would have to be dropped or flattened."""
     found = _array(text, spans, steps, floats) if json_spans.kinds(text, spans) in (0, OBJECT) else None
     return None if found is None or found.null_count or pa.types.is_list(found.type) else found
 

@@ -16,7 +16,7 @@ _PLAIN = frozenset((str, int, float, bool, bytes, type(None), datetime, date))
 
 
 def object_rows(objects: Sequence[Any], line_field: str | None = None) -> Rows:
-    """With a `line_field`, a plain string is a row that has just that field."""
+    """One row for each object. With a `line_field`, a plain string is a row that has just that field."""
     if _are_records(objects):
         return Rows("", range(len(objects)), objects, objects)
     values = [
@@ -48,7 +48,7 @@ def _record(row: Any) -> Any:
 
 
 def _plain(value: Any, depth: int) -> Any:
-    """With lists for arrays, tuples and sets, and Python's own types for those of NumPy, pandas and Beam."""
+    """The value with lists for arrays, tuples and sets, and Python's own types for those of NumPy, pandas and Beam."""
     if type(value) in _PLAIN or depth > DEEPEST:
         return value
     if hasattr(value, "_asdict"):

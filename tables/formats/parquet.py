@@ -69,7 +69,7 @@ def _survey(file: IO[bytes], chunk: Any) -> tuple[int, bool]:
 
 
 def _halved(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    """Until each part's dictionaries can be decoded, since a long entry may be the one that is repeated."""
+    """Halves the batch until each part is small enough to decode, since a dictionary's long entry may repeat."""
     size = 0
     for leaf in (leaf for column in batch.columns for leaf in leaves_of(column)):
         if pa.types.is_dictionary(leaf.type) and leaf.type.value_type in (pa.string(), pa.binary()):

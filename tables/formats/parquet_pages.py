@@ -20,7 +20,7 @@ class Page(NamedTuple):
 
 
 def pages_of(file: IO[bytes], chunk: Any) -> Iterator[Page]:
-    """Of one column of one row group, given its metadata."""
+    """The pages of one column of one row group, given its metadata."""
     start = chunk.data_page_offset
     if chunk.has_dictionary_page and 0 < chunk.dictionary_page_offset < start:
         start = chunk.dictionary_page_offset

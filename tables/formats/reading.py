@@ -21,7 +21,7 @@ RECORDS = 2048  # at a time
 
 
 def read_rows(source: Source) -> Iterator[Rows]:
-    """Raises `FileError` if the file as a whole cannot be read to its end."""
+    """The file's rows, a block at a time. Raises `FileError` if it cannot be read to its end."""
     first = 0
     for rows in _blocks(source):
         rows.first = first

@@ -107,7 +107,7 @@ def _usual_type(type: pa.DataType) -> pa.DataType:
 
 
 def _below(array: pa.Array, steps: list[str]) -> pa.Array | None:
-    """As `Rows.column` follows a path, or None for the rarer shapes."""
+    """The column at that path, as `Rows.column` follows it, or None for the rarer shapes."""
     if not steps:
         return array
     if pa.types.is_struct(array.type):

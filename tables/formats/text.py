@@ -155,7 +155,7 @@ def _quoted(lines: list[str], delimiter: str) -> list[list[str]]:
 def _row_by_row(
     lines: list[str], first_number: int, more: _Lines, source: Source
 ) -> tuple[list[int], list[str], list[list[str]], dict[int, str]]:
-    """For quotes that span lines or are stray. A row that cannot be completed gives back the lines that it tried."""
+    """The slow path, for quotes that span lines or are stray. A row that cannot be completed costs only one line."""
     numbers, originals, problems = [], [], {}
     records: list[list[str]] = []
 

@@ -67,7 +67,7 @@ def fits(name: str, role: str) -> bool:
 
 
 def preference(name: str) -> tuple[int, int]:
-    """Lower is likelier: where and when something began, before where it ended, and an outer field before an inner."""
+    """A sort key. Where and when something began comes before where it ended, and an outer field before an inner."""
     parts = parts_of(name)
     return 2 if _LATER.intersection(parts) else 0 if _FIRST.intersection(parts) else 1, name.count(".")
 
@@ -85,7 +85,7 @@ def names_a_person(name: str) -> bool:
 
 
 def names_a_code(name: str) -> bool:
-    """As VendorID, InvoiceNo, id_user and the index that pandas writes do."""
+    """Whether it is a name such as VendorID, InvoiceNo or id_user, or that of the index which pandas writes."""
     parts = parts_of(name.rstrip(".").rpartition(".")[2])
     if parts in ((), ("index",), ("unnamed", "0")):
         return True
@@ -93,6 +93,6 @@ def names_a_code(name: str) -> bool:
 
 
 def names_a_token(name: str) -> bool:
-    """In the singular or the plural."""
+    """Whether it ends in a word such as tag or keyword, in the singular or the plural."""
     last = "".join(parts_of(name)[-1:])
     return not _LISTS.isdisjoint((last, f"{last}s", f"{last[:-1]}ies"))

@@ -103,7 +103,7 @@ def _likely_features(sample: Sample, kept: Sequence[str]) -> list[str]:
 
 
 def _holds_usable_times(sample: Sample, column: str) -> bool:
-    """As they stand: asking for the order of their parts would be too much, since a count window does not need them."""
+    """Whether they can be read with no option. A count window does not need them, so it asks for none."""
     try:
         return all(TimeFormat().millis(cell) is not None for cell in sample.first_cells(column))
     except (ValueError, OverflowError):

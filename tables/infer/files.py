@@ -28,7 +28,7 @@ def open_sample(
     lists: bool = False,
     files: RemoteFiles | None = None,
 ) -> Sample:
-    """With `lists`, a text file with no header holds one list a line instead of columns."""
+    """The files' first rows. With `lists`, a text file with no header holds one list a line instead of columns."""
     name = "standard input" if pattern == STANDARD else pattern
     sources = _sources(named_files(pattern, scratch, files), Expected(roles, given), options, lists, files)
     sample = Sample(name, roles, given, options, _first_rows(sources, name), sources)

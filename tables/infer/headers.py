@@ -53,7 +53,7 @@ def laid_out(source: Source, lines: list[str], known: Set[str], options: ReadOpt
 
 
 def _further_tables(source: Source, lines: list[str]) -> dict[int, list[str]]:
-    """By line, the other headers: names that follow a gap or a comment, and stand above numbers or times."""
+    """The other headers, by their lines: names that follow a gap or a comment, and stand above numbers or times."""
     found, quotes, after_gap = {}, 0, False
     for number, (line, below) in enumerate(pairwise(lines[source.skip_lines :]), source.skip_lines + 1):
         if quotes % 2 == 0 and (not _filled(line) or line.startswith("#")):
@@ -107,7 +107,7 @@ def _is_no_title(cells: list[str]) -> bool:
 
 
 def _nearly_all(fitting: int, lines: int, quoted: bool) -> bool:
-    """Lists have all lengths. A table's lines have one, but for a footer and for line breaks within quotes."""
+    """Whether enough lines have one width for a table, which may have a footer, and line breaks within quotes."""
     return 10 * fitting >= (6 if quoted else 9) * lines or (fitting >= 4 and lines - fitting == 1)
 
 
@@ -138,7 +138,7 @@ def _above_lists(source: Source, rows: dict[int, list[str]]) -> Source | None:
 
 
 def _is_header(first: list[str], below: list[list[str]], lists: bool) -> bool:
-    """For names that are not known: whether the first row differs in kind from those below."""
+    """Whether the first row differs in kind from those below. It serves where no name is a known one."""
     headings = sum(not _HEADINGS.isdisjoint(parts_of(name)[-1:]) for name in first[:100])
     if not below:
         return headings > 1

@@ -89,7 +89,7 @@ class _Outline:
         return ".".join(step for n, step in enumerate(steps, 1) if ".".join(steps[:n]) not in self.arrays)
 
     def fields(self, path: str) -> list[str]:
-        """Of the objects at the path, leaving out what is inside their arrays."""
+        """The fields of the objects at the path, leaving out what is inside their arrays."""
         start = f"{path}." if path else ""
         arrays = tuple(array for array in self.arrays if array.startswith(start))
         return [
@@ -158,7 +158,7 @@ def _named(outline: _Outline, rows: str, name: str, inner: list[_Candidate], is_
 
 
 def _likeliest(candidates: list[_Candidate]) -> list[_Candidate]:
-    """One, or those between which nothing decides."""
+    """The best candidate, or all those between which nothing decides."""
     candidates = [each for each in candidates if not any(map(each.is_page_of, candidates))]
     candidates = [each for each in candidates if not any(other.holds(each) for other in candidates)]
 

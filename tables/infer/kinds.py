@@ -38,7 +38,7 @@ def most(cells: Sequence[Any], test: Callable[[Any], object]) -> bool:
 
 
 def numbers_in(cells: Sequence[Any]) -> list[float]:
-    """Empty unless most cells are numbers."""
+    """The numbers among the cells, or none unless most cells are numbers."""
     found = [_number_in_short_text(c) if type(c) is str and len(c) < 40 else _number_in(c) for c in cells]
     numbers = [number for number in found if number is not None]
     return numbers if 2 * len(numbers) > len(cells) else []
@@ -54,7 +54,7 @@ _number_in_short_text = lru_cache(1 << 15)(_number_in)  # each role's guess look
 
 
 def are_in_thousands(cells: Sequence[Any], decimal_comma: bool | None = None) -> bool:
-    """As 1,010,200 and 1.234,5 and 12 345 are. In a list of codes, the first would be as long as the others."""
+    """Whether these are numbers such as 1,010,200 or 1.234,5 or 12 345, and not lists of three-digit codes."""
     if decimal_comma is None:
         return are_in_thousands(cells, False) or are_in_thousands(cells, True)
     texts = [cell for cell in cells if isinstance(cell, str) and not looks_numeric(cell)]

@@ -65,7 +65,7 @@ def kind_of_lines(source: Source) -> Literal["log", "prose"] | None:
 
 
 def is_log(lines: Sequence[str]) -> bool:
-    """In a table a delimiter follows the time, and here words do."""
+    """Whether many lines begin with a time that words follow. In a table a delimiter would."""
     if not (pattern := leading_pattern(lines, DAY_FIRST)):
         return False
     rests = [line[match.end("stamp") :] for line in lines if (match := expression(pattern, True).match(line))]
@@ -87,7 +87,7 @@ def leading_pattern(lines: Iterable[str], order: str | None = None) -> str | Non
 
 
 def without_leading_time(line: str, pattern: str | None = None) -> str:
-    """Less the time with which it begins, in the `pattern` or a known form. A level or a host before the time stays."""
+    """The line less a leading time, in the `pattern` or a known form. A level or a host before the time stays."""
     if not (pattern and expression(pattern, leading=True).match(line)):
         pattern = leading_pattern([line], DAY_FIRST)
     if not (pattern and (match := expression(pattern, leading=True).match(line))):

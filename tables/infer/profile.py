@@ -48,17 +48,17 @@ class Profile:
         return column in self._known or (index.isdecimal() and parent in self._known)
 
     def own_columns(self) -> list[str]:
-        """Without the paths through lists of objects, which count only where the user names them."""
+        """The columns less the paths through lists of objects, which count only where the user names them."""
         return [column for column in self.columns if "." not in column or not self._is_in_a_list(column)]
 
     def _is_in_a_list(self, column: str) -> bool:
-        """As comments.created_at is, which is not the time of the row itself."""
+        """Whether its path leads through a list, as that of comments.created_at does, which is not the row's time."""
         steps = column.split(".")
         parents = filter(self._known.__contains__, (".".join(steps[:end]) for end in range(1, len(steps))))
         return any(isinstance(cell, list) for parent in parents for cell in self.first_cells(parent))
 
     def cells(self, column: str) -> list[Any]:
-        """Those of the sample that hold something."""
+        """The column's cells that hold something."""
         return list(self._filled_cells(column))
 
     def _filled_cells(self, column: str) -> Iterator[Any]:

@@ -60,7 +60,7 @@ class Expected:
 
     @cached_property
     def names(self) -> set[str]:
-        """Simplified: those that are given or usual."""
+        """The names that are given or usual, simplified."""
         usual = (name for groups in self.roles.values() for group in groups for name in group.split())
         return {simplified(name) for name in (*self._given(self.roles), *usual) if not name.isdecimal()}
 

@@ -206,7 +206,7 @@ class Sample(Profile):
         raise FileError(f"{_flag(role)} {given}: {self.name} has no such column, only {listed(known)}")
 
     def named_if_present(self, given: str, role: str) -> str:
-        """For a column that a row may lack, so that a stream need not have shown it yet."""
+        """The column of that name, where a row may lack it. So a stream need not have shown it yet."""
         return self.named(given, role) if self.is_complete or self.called(simplified(given)) else given
 
     def require_unique(self, columns: Iterable[str]) -> None:

@@ -46,7 +46,7 @@ class Guess:
 
 
 def guess_separator(cells: Sequence[Any], column: str = "") -> Guess:
-    """From a sample of a column of tokens."""
+    """The separator for these cells of a column of tokens."""
     if not (texts := texts_among(cells)):
         return Guess(BLANKS)
     mark, prose, passed_over = commonest_mark(texts), False, ""

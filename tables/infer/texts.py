@@ -26,7 +26,7 @@ def text_column(sample: Sample) -> str:
 
 
 def _words_in(sample: Sample, column: str) -> int:
-    """Of the first rows."""
+    """About how many words the column has in its first rows."""
     if sample.kind_of(column) in ("time", "number"):
         return 0
     cells = [cell for rows in sample.blocks[:20] for cell in rows.head(200).column(column)][:200]

@@ -68,7 +68,7 @@ def with_time(schema: Schema, sample: Sample, number: int | None = None) -> Sche
 
 
 def with_pattern(schema: Schema, sample: Sample, pattern: str) -> Schema:
-    """For times of this form. If it has no year, the first time is in the user's, or else in the past twelve months."""
+    """The schema for times of this form. With no year, the first time is in `--year`, or else in the past year."""
     sample.taken["time"] = ",".join(schema.time)
     schema = replace(schema, timezone=sample.options.timezone or UTC, time_format=pattern)
     if (first := next(_stamps(schema, sample.blocks), None)) is None:
@@ -94,7 +94,7 @@ def with_pattern(schema: Schema, sample: Sample, pattern: str) -> Schema:
 
 
 def _stamps(schema: Schema, blocks: Iterable[Rows]) -> Iterator[tuple[re.Match[str], datetime]]:
-    """Where cells have a time of the schema's form, and that time. One with no year is put in a leap year."""
+    """The match and the time of each cell in the schema's form. A time with no year is put in a leap year."""
     times, pattern = Times.of(schema), schema.time_format or ""
     for cell in (cell for rows in blocks for cell in times.cells(rows) if isinstance(cell, str)):
         if match := expression(pattern, times.format.leading).match(cell):

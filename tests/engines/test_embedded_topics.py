@@ -15,7 +15,6 @@ from apache_beam.typehints import TypeCheckError
 from rollsieve import Coverage, TimeWindow
 from rollsieve.transforms import DeadLetter, ReadKafka, ReadPubSub, RollingSummary, WriteKafka, WritePubSub
 from rollsieve.transforms.kafka.poller import KafkaPoller
-from rollsieve.transforms.pubsub.client import _publisher
 from support import live, pubsub
 from support.services import ENGINES, wait_for
 
@@ -25,7 +24,6 @@ SEEN, GATE = [], threading.Event()
 
 @pytest.fixture(autouse=True)
 def emulator(tmp_path, monkeypatch):
-    _publisher.cache_clear()  # it knows the last test's server
     SEEN.clear()
     GATE.set()
     with pubsub.server(tmp_path, monkeypatch):

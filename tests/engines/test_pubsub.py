@@ -13,7 +13,7 @@ from rollsieve.times import format_millis
 from rollsieve.transforms.live.messages import Outgoing
 from rollsieve.transforms.live.polling import Decoded, InferringDecoder, wall_clock
 from rollsieve.transforms.pubsub import client
-from rollsieve.transforms.pubsub.client import PubSubSink, _publisher
+from rollsieve.transforms.pubsub.client import PubSubSink
 from rollsieve.transforms.pubsub.poller import PubSubPoller
 from support.live import COMMAND, lines_of, start
 from support.pubsub import PUBLISHER, SUBSCRIBER, Proxy, Topic, server
@@ -23,7 +23,6 @@ from support.services import job_server_flag
 
 @pytest.fixture(autouse=True)
 def emulator(tmp_path, monkeypatch):
-    _publisher.cache_clear()  # it knows the last test's server
     with server(tmp_path, monkeypatch):
         yield
 

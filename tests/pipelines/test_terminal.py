@@ -1,4 +1,8 @@
-"""How a terminal shows the lines of a log."""
+"""What a person at a terminal is shown."""
+
+import os
+import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -36,3 +40,15 @@ def test_a_pick_is_shown_without_its_time(tmp_path, monkeypatch, capfd, time, fl
     (tmp_path / "app.log").write_text(f"{time} the disk is full\n" * 3)
     assert main(["texts", "--input=app.log", *flags]) == 0
     assert capfd.readouterr().out.splitlines()[1].strip() == "3  the disk is full"
+
+
+def test_a_row_that_is_cut_says_so():
+    assert [terminal.clipped("order 2447", width) for width in (10, 9)] == ["order 2447", "order ..."]
+
+
+@pytest.mark.parametrize(("group", "drawn"), [(os.getpgrp(), True), (os.getpgrp() + 1, False)], ids=["front", "back"])
+def test_a_background_job_draws_no_progress_bar(monkeypatch, group, drawn):
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: True, fileno=lambda: 2, write=len, flush=int))
+    monkeypatch.setattr(os, "tcgetpgrp", lambda descriptor: group)
+    with terminal.progress("rows"):
+        assert bool(terminal._BARS) == drawn

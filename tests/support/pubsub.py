@@ -11,6 +11,7 @@ from google.cloud import pubsub_v1
 from google.iam.v1.iam_policy_pb2 import TestIamPermissionsRequest, TestIamPermissionsResponse
 from google.pubsub_v1 import types
 
+from rollsieve.transforms.pubsub.client import _publisher
 from support.services import ENGINES, Process, free_port
 
 # What each call needs, and what the two standard roles grant, from Pub/Sub's page on access control.
@@ -26,6 +27,7 @@ PUBLISHER = {"pubsub.topics.publish"}
 
 @contextmanager
 def server(folder, monkeypatch):
+    _publisher.cache_clear()  # it knows the last test's server
     port = free_port()
     monkeypatch.setenv("PUBSUB_EMULATOR_HOST", f"127.0.0.1:{port}")
     with Process([ENGINES / "pubsub", port], folder / "pubsub.log") as process:

@@ -28,7 +28,7 @@ SPELLINGS = [
     {"shop": {"country": "y", "town": "x"}, "till": 2},
     {"till": 2, "shop": {"country": "y", "town": "x"}},
 ]
-# What commit e6f182d made of KEY: the key of its state, and the id of its summary of the first hour.
+# What the release with state format 2 made of KEY: the key of its state, and the id of its summary of the first hour.
 RELEASED_KEY = b"\x82\xa4till\x02\xa4shop\x82\xa4town\xa1x\xa7country\xa1y"
 RELEASED_ID = "65db4fc8842148e55dd7cb9ccb1a2e5b"
 

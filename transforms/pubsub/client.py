@@ -178,7 +178,7 @@ class PubSubSink(Sink):
 
 
 def _attribute(text: str) -> str:
-    """One that is too long ends in a hash of the whole, so that ids which differ still do."""
+    """The text as an attribute. One that is too long ends in a hash of the whole, so that ids which differ still do."""
     whole = text.encode(errors="backslashreplace")
     if len(whole) <= LARGEST_ATTRIBUTE:
         return whole.decode()
