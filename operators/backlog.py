@@ -54,16 +54,19 @@ class Backlog:
         self._earliest[place] = due if earliest is None else min(earliest, due)
         self._sizes[place] += size
 
-    def _empty(self, place: int) -> list[tuple[bytes, Packet]]:
-        found = [(each, Packet.from_bytes(each, self._fingerprint)) for each in self._bags[place].read()]
+    def _read(self, place: int) -> list[tuple[bytes, Packet]]:
+        return [(each, Packet.from_bytes(each, self._fingerprint)) for each in self._bags[place].read()]
+
+    def _clear(self, place: int) -> None:
         self._bags[place].clear()
         self._earliest[place], self._sizes[place] = None, 0
-        return found
 
     def take(self, now: int) -> list[Packet]:
         """Removes and returns the packets that are due."""
         places = [place for place, earliest in enumerate(self._earliest) if earliest is not None and earliest <= now]
-        found = [each for place in places for each in self._empty(place)]
+        found = [each for place in places for each in self._read(place)]
+        for place in places:
+            self._clear(place)
         rank = {due: rank for rank, due in enumerate(sorted({packet.due for _, packet in found if packet.due > now}))}
         for serialized, packet in found:
             if packet.due > now:
@@ -72,14 +75,13 @@ class Backlog:
         return [packet for _, packet in found if packet.due <= now]
 
     def thin_inbox(self, config: OperatorConfig) -> None:
-        """Drops the events that cannot be in any window's sample. A lone packet was thinned when it was made."""
-        inbox = sorted((packet for _, packet in self._empty(0)), key=attrgetter("due"))
-        for _, group in groupby(inbox, attrgetter("due")):
-            if len(packets := list(group)) > 1:
-                events = Batch.merge([packet.batch() for packet in packets])
-                if (kept := thinned(events, config)).nbytes < events.nbytes:
-                    packets = packets_of(kept, config)
-            self.put_back(packets)
+        """Drops the events that cannot be in any window's sample. If there are none, nothing is written."""
+        inbox = sorted((packet for _, packet in self._read(0)), key=attrgetter("due"))
+        slides = [list(packets) for _, packets in groupby(inbox, attrgetter("due"))]
+        fewer = [_thinned(packets, config) for packets in slides]
+        if any(fewer):
+            self._clear(0)
+            self.put_back(packet for kept, whole in zip(fewer, slides, strict=True) for packet in kept or whole)
 
     def next_due(self) -> int | None:
         return min((time for time in self._earliest if time is not None), default=None)
@@ -87,3 +89,12 @@ class Backlog:
 
 def packets_of(events: Batch, config: OperatorConfig) -> list[Packet]:
     return [packet for batch in cut_to_size(events) for packet in by_due(batch, config)]
+
+
+def _thinned(packets: list[Packet], config: OperatorConfig) -> list[Packet] | None:
+    """None if they have nothing to lose. A lone packet was thinned when it was made."""
+    if len(packets) == 1:
+        return None
+    events = Batch.merge([packet.batch() for packet in packets])
+    kept = thinned(events, config)
+    return packets_of(kept, config) if kept.nbytes < events.nbytes else None

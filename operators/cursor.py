@@ -24,6 +24,7 @@ class Cursor:
         sketch_size: In bytes, like the sizes below. Knowing that there is none saves a trip to the runner.
         earliest, sizes: Of the backlog's bags.
         inbox_floor: The size of the inbox from which its growth is counted.
+        receipt: Names the sketch's last write. See `SketchCell`.
     """
 
     progress: Progress = field(default_factory=Progress)
@@ -32,17 +33,19 @@ class Cursor:
     earliest: list[int | None] = field(default_factory=lambda: [None] * BAGS)
     sizes: list[int] = field(default_factory=lambda: [0] * BAGS)
     inbox_floor: int = 0
+    receipt: bytes = b""
 
     def to_bytes(self, fingerprint: bytes) -> bytes:
         of_format_1 = [self.progress.closed, self.wake, self.sketch_size, self.earliest]
-        return serialize(Kind.CURSOR, fingerprint, [*of_format_1, self.sizes, self.inbox_floor, self.progress.horizon])
+        of_format_2 = [self.sizes, self.inbox_floor, self.progress.horizon]
+        return serialize(Kind.CURSOR, fingerprint, [*of_format_1, *of_format_2, self.receipt])
 
     @classmethod
     def from_bytes(cls, serialized: bytes | None, fingerprint: bytes) -> "Cursor":
-        """Format 1 has no sizes, and says only whether there is a sketch."""
+        """Format 1 has no sizes, and says only whether there is a sketch. Receipts came later still."""
         if not serialized:
             return cls()
         with reading():
             closed, wake, sketch_size, earliest, *more = deserialize(serialized, Kind.CURSOR, fingerprint)
-            sizes, inbox_floor, horizon = more or ([0] * BAGS, 0, UNTIMED)
-            return cls(Progress(closed, horizon), wake, int(sketch_size), earliest, sizes, inbox_floor)
+            sizes, inbox_floor, horizon, *receipt = more or ([0] * BAGS, 0, UNTIMED)
+            return cls(Progress(closed, horizon), wake, int(sketch_size), earliest, sizes, inbox_floor, *receipt)

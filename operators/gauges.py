@@ -12,7 +12,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Gauges:
-    """
+    """The callbacks behind the operator's metrics.
+
     Attributes:
         state_bytes: Told the stored size of a key's whole state, its waiting events included.
         heap_bytes: Told about how much memory a sketch's items take while it is open.

@@ -1,29 +1,61 @@
-"""The sketches that this process has stored lately, kept open for their keys' next timers."""
+"""What this process has stored lately, kept for the keys' next timers: the bytes, and the sketches that they stand for.
+
+Each entry is handed out once, and only to whoever names that very state. So it equals what the runner would give,
+whichever bundles were retried and wherever the key has been meanwhile.
+"""
 
 import threading
 from collections import OrderedDict
+from typing import Generic, TypeVar
 
 from rollsieve.settings import Settings
 from rollsieve.sketch import Sketch
 
-CAPACITY = 1 << 28  # bytes, like the one below
-SKETCH_OVERHEAD = 8000
+SKETCHES_CAPACITY, STORED_CAPACITY = 256 << 20, 128 << 20  # bytes, like the two below
+SKETCH_OVERHEAD, ENTRY_OVERHEAD = 8000, 300
+
+T = TypeVar("T")
 
 
-class OpenSketches:
-    """Restoring is a third of a small key's slide, and loses what an oracle has worked out.
-
-    A sketch is found by its stored bytes and handed out once. So it equals a restored one, whichever bundles were
-    retried and wherever the key has been meanwhile.
-    """
+class Cache(Generic[T]):
+    """The oldest entries make room for new ones."""
 
     def __init__(self, capacity: int) -> None:
-        self._room, self._lock = capacity, threading.Lock()
-        self._sketches: OrderedDict[bytes, Sketch] = OrderedDict()
+        self._capacity, self._lock = capacity, threading.Lock()
+        self._entries: OrderedDict[bytes, tuple[T, int]] = OrderedDict()
+        self.nbytes = 0
+
+    def put(self, name: bytes, value: T, size: int) -> None:
+        size += ENTRY_OVERHEAD + len(name)
+        if size > self._capacity:
+            return
+        with self._lock:
+            self._pop(name)
+            self._entries[name] = value, size
+            self.nbytes += size
+            while self.nbytes > self._capacity:
+                self._pop(next(iter(self._entries)))
+
+    def take(self, name: bytes) -> T | None:
+        with self._lock:
+            return self._pop(name)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self.nbytes = 0
+
+    def _pop(self, name: bytes) -> T | None:
+        value, size = self._entries.pop(name, (None, 0))
+        self.nbytes -= size
+        return value
+
+
+class OpenSketches(Cache[Sketch]):
+    """By their stored bytes. Restoring is a third of a small key's slide, and loses what an oracle has worked out."""
 
     def restore(self, serialized: bytes, settings: Settings) -> Sketch:
-        with self._lock:
-            sketch = self._take(serialized)
+        sketch = self.take(serialized)
         if sketch is None or sketch.settings.fingerprint != settings.fingerprint:
             return Sketch.from_bytes(serialized, settings)
         return sketch
@@ -31,30 +63,11 @@ class OpenSketches:
     def store(self, sketch: Sketch) -> bytes:
         """The caller gives the sketch up."""
         serialized = sketch.to_bytes(with_settings=False)
-        if sketch.settings.item_format.fallible:  # a user's objective is known only by its name and parameters
-            return serialized
-        with self._lock:
-            self._take(serialized)
-            self._sketches[serialized] = sketch
-            self._room -= _size(serialized, sketch)
-            while self._room < 0:
-                self._take(next(iter(self._sketches)))
+        if not sketch.settings.item_format.fallible:  # a user's objective is known only by its name and parameters
+            # An oracle may keep four times its items between slides. A sample's similarities have their own limit.
+            self.put(serialized, sketch, SKETCH_OVERHEAD + (1 if sketch.settings.sampling else 5) * sketch.heap_bytes)
         return serialized
 
-    def clear(self) -> None:
-        with self._lock:
-            for serialized in list(self._sketches):
-                self._take(serialized)
 
-    def _take(self, serialized: bytes) -> Sketch | None:
-        if (sketch := self._sketches.pop(serialized, None)) is not None:
-            self._room += _size(serialized, sketch)
-        return sketch
-
-
-def _size(serialized: bytes, sketch: Sketch) -> int:
-    """An oracle may keep four times its items between slides. A sample keeps nothing that has no limit of its own."""
-    return SKETCH_OVERHEAD + len(serialized) + (1 if sketch.settings.sampling else 5) * sketch.heap_bytes
-
-
-OPEN_SKETCHES = OpenSketches(CAPACITY)
+OPEN_SKETCHES = OpenSketches(SKETCHES_CAPACITY)
+STORED_BYTES = Cache[bytes](STORED_CAPACITY)  # by a cursor's `receipt`

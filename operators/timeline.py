@@ -8,11 +8,11 @@ from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.cursor import Cell, Cursor
 from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.packets import Packet, in_order, split_at
+from rollsieve.operators.sketch_cell import SketchCell
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.times import UNTIMED, format_millis
 
-PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
 SMALL_INBOX = 1 << 17  # bytes of events that may simply wait for the end of their slide
 
 
@@ -80,8 +80,8 @@ class Timeline:
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
         now, cursor = self._config.due_at(timer - self._stage.DELAY), self._cursor
-        serialized = b"".join(part[4:] for part in sorted(sketch_parts.read())) if cursor.sketch_size else b""
-        shelves = cursor.earliest[1:]
+        sketch, shelves = SketchCell(sketch_parts, cursor), cursor.earliest[1:]
+        serialized = sketch.read()
         stage = self._stage(self._config, self._key, serialized, self._progress)
         cursor.wake = None
         for result in self._gauges.guarded(self._config, self._catch_up(stage, now, len(serialized))):
@@ -89,10 +89,8 @@ class Timeline:
                 self._gauges.items_held(held)
             yield result
 
-        if cursor.sketch_size:
-            sketch_parts.clear()
         stage_due = stage.next_due()
-        self._store(stage, sketch_parts)
+        self._store(stage, sketch)
         # Each shelf has a timer, and one timer can close many slides. So a key with a backlog does not need a bundle
         # for each slide, as it would with a single timer that is set again and again.
         for shelf, (before, due) in enumerate(zip(shelves, cursor.earliest[1:], strict=True), 1):
@@ -136,11 +134,9 @@ class Timeline:
         elif len(unopened) > 1 and _size(unopened) > SMALL_INBOX:
             self._cursor.wake = sorted(packet.first_time for packet in unopened)[len(unopened) // 2] + 1
 
-    def _store(self, stage: Stage, parts: Bag) -> None:
-        serialized, cursor = stage.to_bytes(), self._cursor
-        for number, start in enumerate(range(0, len(serialized), PART_SIZE)):
-            parts.add(number.to_bytes(4, "big") + serialized[start : start + PART_SIZE])  # a bag keeps no order
-        cursor.sketch_size = len(serialized)
+    def _store(self, stage: Stage, sketch: SketchCell) -> None:
+        sketch.write(stage.to_bytes())
+        cursor = self._cursor
         if self._stage.absorbs_early(self._config):
             # Absorbing rewrites the sketch and what still waits, so it pays only once as much again has come.
             cursor.inbox_floor = 2 * cursor.sizes[0] + cursor.sketch_size

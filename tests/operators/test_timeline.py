@@ -6,7 +6,7 @@ import random
 import pytest
 
 from rollsieve import CountWindow, Coverage, LogDet, SlidingSummary, StateError, TimeWindow
-from rollsieve.operators import packets, timeline
+from rollsieve.operators import packets, sketch_cell
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing.single_events import Fields
 from rollsieve.settings import Settings
@@ -153,7 +153,7 @@ def test_a_backlog_is_not_reread_at_every_slide():
 def test_a_large_sketch_is_stored_in_parts(monkeypatch):
     events = streams.events(300)
     whole = FakeRunner(OperatorConfig(BY_TIME)).send(events).advance().summaries
-    monkeypatch.setattr(timeline, "PART_SIZE", 100)
+    monkeypatch.setattr(sketch_cell, "PART_SIZE", 100)
     runner = FakeRunner(OperatorConfig(BY_TIME)).send(events).advance(300_000)
     parts = [part for (_, name), values in runner.state.items() if name == "sketch" for part in values]
     assert len(parts) > 9

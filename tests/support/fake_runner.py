@@ -8,7 +8,7 @@ from rollsieve.operators.bounded.groups import as_group_packets, summarize_group
 from rollsieve.operators.config import END
 from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.merger import Merger
-from rollsieve.operators.open_sketches import OPEN_SKETCHES
+from rollsieve.operators.open_sketches import OPEN_SKETCHES, STORED_BYTES
 from rollsieve.operators.packets import as_packets
 from rollsieve.operators.packing.buffer import Buffer
 from rollsieve.operators.packing.packer import pack
@@ -125,6 +125,7 @@ class FakeRunner(_Runner):
         self.timers_fired += 1
         if self.timers_fired % 3 == 0:
             OPEN_SKETCHES.clear()  # as if the keys had moved to another worker
+            STORED_BYTES.clear()
         self.emit(self.timeline(key).wake(time, Bag(self, key, "sketch")))
 
     def state_bytes(self):
