@@ -97,7 +97,7 @@ class ClickPipeline(VectorPipeline):
             categories=categories,
         )
 
-    def _own_formats(self) -> dict[str, Any]:
+    def own_formats(self) -> dict[str, Any]:
         return {} if self.missing is None else {"missing": self.missing}
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:

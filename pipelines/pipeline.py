@@ -95,22 +95,26 @@ class Pipeline(PipelineOptions, ABC):
     def with_formats(self, schema: Schema) -> Schema:
         """The schema, with what the options say of how cells are written."""
         names = ("timezone", "date_order", "time_unit", "time_format")
-        said = {name: value for name in names if (value := getattr(self, name))} | self._own_formats()
+        said = {name: value for name in names if (value := getattr(self, name))} | self.own_formats()
         said |= {"two_digit_years": True} if self.date_order else {}
         said |= {"time_format": None} if self.time_unit else {}
         return replace(schema, **said)
 
-    def _own_formats(self) -> dict[str, Any]:
+    def own_formats(self) -> dict[str, Any]:
         """What this pipeline's own options add to that."""
         return {}
+
+    def check_time(self, schema: Schema) -> None:
+        """For files and topics. In a user's own pipeline, a row may take the time of its element."""
+        if isinstance(self.window, TimeWindow) and not schema.time:
+            raise FileError("the schema has no time column. Name one with --time, or count events: --window 1000")
 
     def open(self, pattern: str, scratch: str) -> Input:
         """The files of the events."""
         sample = self.sample_files(pattern, scratch)
         if (schema := self.given_schema()) is None:
             return Input.of(sample, self.infer(sample))
-        if isinstance(self.window, TimeWindow) and not schema.time:
-            raise FileError("the schema has no time column. Name one with --time, or count events: --window 1000")
+        self.check_time(schema)
         if absent := [name for name in schema.columns if not sample.has(name)]:
             raise FileError(f"{sample.name} has no column {absent[0]}, which the schema names")
         return Input.of(sample, schema)

@@ -88,7 +88,7 @@ class SetPipeline(registry.TokenPipeline):
             raise ValueError("the schema of sets needs tokens or text")
         return only(schema, "group_by", "text" if schema.text and not self.tokens else "tokens")
 
-    def _own_formats(self) -> dict[str, Any]:
+    def own_formats(self) -> dict[str, Any]:
         return {"separator": self.separator} if self.separator else {}
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:

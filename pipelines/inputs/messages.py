@@ -71,14 +71,22 @@ class InferringReader(InferringDecoder):
 
     def __init__(self, read: MessageReader, needs_time: bool) -> None:
         self._read, self._needs_time, self._doubted = read, needs_time, 0
+        self._inferred = Inferred()
+
+    def restore(self, schema: Any) -> None:
+        self.schema, self._inferred = schema, Inferred.from_plain(schema)
 
     def _stream(self) -> StreamSchema:
-        inferred = Inferred() if self.schema is None else Inferred.from_plain(self.schema)
-        return StreamSchema(self._read.pipeline, "the message", Origin.TOPIC, self._needs_time, inferred)
+        """A new one each time, since a copy of this reader must learn apart from it."""
+        return StreamSchema(self._read.pipeline, "the message", Origin.TOPIC, self._needs_time, self._inferred)
+
+    def _learn(self, stream: StreamSchema) -> None:
+        if stream.inferred is not self._inferred:
+            self.schema, self._inferred = stream.inferred.to_plain(), stream.inferred
 
     def infer(self, sample: Sequence[Message], last_chance: bool) -> None:
         if (stream := self._stream()).infer(self._read.rows(sample), 1 if last_chance else QUORUM, not last_chance):
-            self.schema = stream.inferred.to_plain()
+            self._learn(stream)
 
     def __call__(self, messages: Sequence[Message]) -> Decoded:
         stream = self._stream()
@@ -89,7 +97,7 @@ class InferringReader(InferringDecoder):
                 outcomes = self._read(messages, stream.schema_for).outcomes
                 return Decoded([], [each if isinstance(each, str) else DOUBTED for each in outcomes])
         decoded = self._read(messages, stream.schema_for)
-        self.schema = stream.inferred.to_plain()
+        self._learn(stream)
         return decoded
 
 

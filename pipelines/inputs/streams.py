@@ -39,7 +39,7 @@ class Inferred:
     Attributes:
         fields: Those of the rows from which the schema was inferred.
         provisional: Whether the separator rests on no cell that holds one, so that later rows are checked against it.
-        released: Whether a release without schemas began the job, which must go on reading as it did.
+        released: Whether an earlier release, which had no schemas, began the job. It must go on reading as it did.
     """
 
     schema: Schema | None = None
@@ -86,7 +86,7 @@ class StreamSchema:
         """
         groups = sorted((alike for _, alike in rows.by_fields()), key=lambda alike: -len(alike))
         # With `missing`, a row need not have every feature.
-        for blocks in [groups] * (getattr(self.pipeline, "missing", None) is not None) + [[each] for each in groups]:
+        for blocks in [groups] * ("missing" in self.pipeline.own_formats()) + [[each] for each in groups]:
             sample = self._sample(blocks, SAMPLE_ROWS, Origin.STREAM if self.inferred.released else self.origin)
             try:
                 schema = self._infer(sample)
@@ -97,7 +97,7 @@ class StreamSchema:
                 return False
             check_columns(schema, sample, blocks[0])
             warn_of_times(schema, self.needs_time)
-            provisional = schema.tokens is not None and not getattr(self.pipeline, "separator", None)
+            provisional = schema.tokens is not None and "separator" not in self.pipeline.own_formats()
             if provisional:
                 schema = replace(schema, separator=separators.EACH_CELL)
                 is_list = any(isinstance(cell, list) for cell in sample.first_cells(schema.tokens or ""))

@@ -93,10 +93,9 @@ def _decoder(job: Job, format: PayloadFormat) -> MessageDecoder:
     name = job.options.input
     topic = name.rpartition("/")[2] if name.startswith(KAFKA) else name.removeprefix(PUBSUB)
     read, timed = MessageReader(job.pipeline, job.plan.tabulator, format, topic), job.config.settings.timed
-    if job.pipeline.schema is None:
+    if (schema := job.pipeline.given_schema()) is None:
         return InferringReader(read, needs_time=timed)
-    if timed and not (job.pipeline.time or job.pipeline.schema.time):
-        raise OptionError("the schema has no time column. Name one with --time, or count events: --window 1000")
+    job.pipeline.check_time(schema)
     return read
 
 

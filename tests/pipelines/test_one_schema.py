@@ -88,7 +88,8 @@ def reader_of(transform, scratch, saved=None):
     read = MessageReader(transform, transform.plan(None, str(scratch)).tabulator, Json(), "topic")
     if transform.schema is None:
         read = InferringReader(read, needs_time=True)
-        read.schema = saved
+        if saved is not None:
+            read.restore(saved)
     return read
 
 

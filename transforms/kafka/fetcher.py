@@ -9,7 +9,7 @@ from rollsieve.transforms.kafka.messages import KafkaMessages
 from rollsieve.transforms.live.messages import BrokerError
 
 # A poll is large, since it costs every key in it a round trip to the runner's state.
-POLL_MESSAGES, POLL_BYTES = 100_000, 1 << 25
+POLL_MESSAGES, POLL_BYTES = 100_000, 1 << 24
 # The client's objects are unpacked while the processor's cache still holds them, and their memory is used again.
 CHUNK = 1000
 BEHIND = 2500  # messages in a poll that make a backlog

@@ -113,7 +113,7 @@ class KafkaPoller(ResumablePoller):
         self._loaded_at = self._at.checked
         self._decoder = copy.copy(self._new_decoder)
         if isinstance(self._decoder, InferringDecoder) and self._at.schema is not None:
-            self._decoder.schema = self._at.schema
+            self._decoder.restore(self._at.schema)
         self._sampling = isinstance(self._decoder, InferringDecoder) and self._decoder.schema is None
 
     def resume(self, position: bytes | None) -> None:

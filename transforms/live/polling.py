@@ -49,6 +49,10 @@ class InferringDecoder(ABC):
     def infer(self, sample: Sequence[Message], last_chance: bool) -> None:
         """May decline a sample that leaves doubt."""
 
+    def restore(self, schema: Any) -> None:
+        """Goes on with one that was saved."""
+        self.schema = schema
+
 
 @dataclass(frozen=True)
 class Horizon:
