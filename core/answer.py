@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rollsieve.algorithms.choice import Pick
-from rollsieve.encoding import plain
 from rollsieve.settings import Settings
-from rollsieve.summaries import ids_of, summary_of
+from rollsieve.summaries import NO_KEY as NO_KEY
+from rollsieve.summaries import SummaryMaker, ids_of
 from rollsieve.summary import Summary
 from rollsieve.trends.rising import Rise
-
-NO_KEY = plain.pack(None)
 
 Id = int | str
 
@@ -38,5 +36,5 @@ class Answer(NamedTuple):
         return ids_of(self.picks)
 
     def summary(self, settings: Settings, key: bytes = NO_KEY, salt: bytes = b"") -> Summary:
-        """`salt` sets its id apart from those of a count that the key has used before."""
-        return summary_of(self, settings, key, salt)
+        """For one answer. A `SummaryMaker` is quicker over several of a key."""
+        return SummaryMaker(settings, key, salt).summary(self)

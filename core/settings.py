@@ -147,7 +147,7 @@ class Settings:
                 present, missing = (setting, argument) if is_set else (argument, setting)
                 raise ValueError(f"{present}= needs {missing}= as well; pass both or neither")
 
-    @property
+    @cached_property
     def limits(self) -> Limits:
         return Limits(
             k=self.k, budget=self.budget or math.inf, per_group=self.per_group or 0, one_per_id=self.one_per_id
@@ -167,6 +167,11 @@ class Settings:
     @cached_property
     def growing(self) -> bool:
         return self.grid.size == MOST_EVENTS
+
+    @cached_property
+    def repeats_answers(self) -> bool:
+        """Whether a window with the events of the one before is sure to get the same answer, and to change no state."""
+        return self.timed and self.steady is None and not (self.themes or self.rising or self.item_format.fallible)
 
     @cached_property
     def grid(self) -> Grid:

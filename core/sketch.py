@@ -49,6 +49,7 @@ class Sketch:
         self._slide: int | None = None  # where the newest slide starts
         self._slides: deque[tuple[int, int]] = deque()  # of a time window: each live slide's start and position
         self._chosen: Sequence[Id] = ()
+        self._last_answer: Answer | None = None  # if no event has come since, and it can be repeated
 
     def feed(self, batch: Batch, only_last: bool = False) -> Iterator[Answer]:
         """With `only_last`, count windows that a later one in this batch would follow are passed over."""
@@ -64,6 +65,7 @@ class Sketch:
             stop = batch.rows_before(limit, row) if timed else min(row + limit - point, rows)
             self.position += self.selector.feed(batch, row, stop, self.position)
             self._note_dimensions(batch, row, stop)
+            self._last_answer = None
             row = stop
             if timed:
                 self.clock = max(self.clock, batch.time(stop - 1))
@@ -141,28 +143,33 @@ class Sketch:
             surplus -= len(batch)
 
     def _close_windows(self, point: int) -> Iterator[Answer]:
+        timed, size, slide = self.settings.timed, self._grid.size, self._grid.slide
         while (end := self.next_end) is not None and end <= point:
-            start = end - self._grid.size
-            answer = self._answer(start if self.settings.timed else max(start, 0), end)
-            if self.settings.timed:
+            answer = self._answer(end - size if timed else max(end - size, 0), end)
+            if timed:
                 self.clock = end
             if answer.events:
-                self.next_end = end + self._grid.slide
-                self._expire(start + self._grid.slide)
+                self.next_end = end + slide
+                self._expire(end + slide - size)
             else:
                 self._start_afresh()
             yield answer
 
     def _answer(self, start: int, end: int) -> Answer:
         first = self._expire(start)
-        events = self.position - first
+        events, before = self.position - first, self._chosen
+        # Where events are few, many a slide neither brings one nor takes one away.
+        if (last := self._last_answer) and last.events == events:
+            return Answer(start, end, events, last.picks, last.bound, last.singles, before, last.stands_for)
         if isinstance(self.selector, SampleSelector):
             picks, bound, stands_for, themes, rising = self.selector.estimate(events, end)
-            answer = Answer(start, end, events, picks, bound, (), self._chosen, stands_for, themes, rising)
+            answer = Answer(start, end, events, picks, bound, (), before, stands_for, themes, rising)
         else:
             picks, bound, singles, _ = self.selector.answer(first, self.position)
-            answer = Answer(start, end, events, picks, bound, singles, self._chosen)
+            answer = Answer(start, end, events, picks, bound, singles, before)
         self._chosen = ids_of(picks)
+        if self.settings.repeats_answers:
+            self._last_answer = answer
         return answer
 
     def _expire(self, start: int) -> int:

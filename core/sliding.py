@@ -18,6 +18,7 @@ from rollsieve.objectives.formats import each
 from rollsieve.screening import clashes, odd_dimensions
 from rollsieve.settings import Settings, Tuning
 from rollsieve.sketch import Sketch, stored_settings
+from rollsieve.summaries import SummaryMaker
 from rollsieve.summary import Summary
 from rollsieve.times import EARLIEST, LATEST, UNTIMED, format_millis, to_millis
 from rollsieve.windows import Window
@@ -179,7 +180,7 @@ class SlidingSummary:
             return self._sketch.so_far().summary(self._sketch.settings)
 
     def _summaries(self, answers: Iterable[Answer]) -> list[Summary]:
-        return [answer.summary(self._sketch.settings) for answer in answers]
+        return list(map(SummaryMaker(self._sketch.settings).summary, answers))
 
     @property
     def objective(self) -> Objective:

@@ -1,6 +1,5 @@
 """Times and durations. Inside rollsieve both are whole milliseconds, and times count from the epoch."""
 
-import functools
 import math
 import numbers
 import re
@@ -11,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from rollsieve.datetimes import format_time as format_time
+from rollsieve.datetimes import from_datetime as from_datetime
+from rollsieve.datetimes import to_datetime as to_datetime
 from rollsieve.time_text import read_time
 
 Duration = timedelta | str
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_REMEMBERED = 1 << 16  # times: the same bounds and items stand in summary after summary, of thousands of keys
 _MILLISECOND = timedelta(milliseconds=1)
 _UNITS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[wdhms])\s*")
@@ -76,29 +77,8 @@ def to_millis(time: Any) -> int:
     return millis
 
 
-def from_datetime(time: datetime) -> int:
-    return ((time if time.tzinfo else time.replace(tzinfo=UTC)) - _EPOCH) // _MILLISECOND
-
-
-@functools.lru_cache(_REMEMBERED)
-def to_datetime(millis: int) -> datetime:
-    return _EPOCH + millis * _MILLISECOND
-
-
-@functools.lru_cache(_REMEMBERED)
 def event_time(millis: int) -> datetime | None:
     return to_datetime(millis) if EARLIEST <= millis < LATEST else None
-
-
-def format_time(time: datetime) -> str:
-    return _formatted_utc(time) if time.tzinfo is UTC else _formatted(time)
-
-
-def _formatted(time: datetime) -> str:
-    return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds").replace("+00:00", "Z")
-
-
-_formatted_utc = functools.lru_cache(_REMEMBERED)(_formatted)  # only for one zone are equal moments equal texts
 
 
 def format_millis(millis: int) -> str:

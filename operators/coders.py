@@ -1,6 +1,7 @@
 """A fixed encoding for summaries, since the coders that Beam infers change between its releases; and users' coders."""
 
 import dataclasses
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +10,7 @@ import apache_beam as beam
 from rollsieve.encoding import plain
 from rollsieve.encoding.keys import hashable
 from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.summaries import frozen
 from rollsieve.summary import RisingItem, Summary, SummaryItem, Theme
 from rollsieve.times import from_datetime, to_datetime
 
@@ -18,30 +20,17 @@ _DEFAULTS: list[Any] = [False, None, None]  # of the fields that older releases 
 
 class SummaryCoder(beam.coders.Coder):
     def encode(self, value: Summary) -> bytes:
-        timed = isinstance(value.window_start, datetime)
-        bounds = [_number(value.window_start), _number(value.window_end)]
-        items = [
-            [item.id, _number(item.time), item.gain, _storable(item.data), item.stands_for, item.theme]
-            for item in value.items
-        ]
-        themes = value.themes and [[theme.id, theme.stands_for] for theme in value.themes]
-        rising = value.rising and [
-            [item.id, _number(item.time), item.recent, item.expected, _storable(item.data)] for item in value.rising
-        ]
-        figures, changes = [value.events, value.value, value.upper_bound], [list(value.entered), list(value.left)]
-        return plain.pack(
-            [value.id, value.key, timed, bounds, figures, items, changes, value.estimated, themes, rising]
-        )
+        try:
+            return plain.pack_exactly(_fields(value, lambda data: data))
+        except (TypeError, ValueError):
+            return plain.pack(_fields(value, _storable))
 
     def decode(self, encoded: bytes) -> Summary:
         """A summary that was under way when an older release stopped lacks the last fields, and its items theirs."""
-        id, key, timed, bounds, (events, value, upper_bound), stored, (entered, left), *rest = plain.unpack(encoded)
+        id, key, timed, bounds, figures, stored, (entered, left), *rest = plain.unpack(encoded)
         estimated, themes, rising = rest + _DEFAULTS[len(rest) :]
         start, end = map(to_datetime, bounds) if timed else bounds
-        items = tuple(
-            SummaryItem(item_id, _time(time), gain, _decoded(data, _ANY), *more)
-            for item_id, time, gain, data, *more in stored
-        )
+        items = tuple(_item(*fields) for fields in stored)
         if themes is not None:
             themes = tuple(Theme(*theme) for theme in themes)
         if rising is not None:
@@ -50,11 +39,32 @@ class SummaryCoder(beam.coders.Coder):
                 for item_id, time, recent, expected, data in rising
             )
         key = hashable(key) if type(key) in (dict, tuple) else key
-        figures, changes = (events, value, upper_bound), (tuple(entered), tuple(left))
-        return Summary(id, key, start, end, *figures, items, *changes, estimated, themes, rising)
+        changes = tuple(entered), tuple(left)
+        return frozen(Summary, (id, key, start, end, *figures, items, *changes, estimated, themes, rising))
 
     def to_type_hint(self) -> type[Summary]:
         return Summary
+
+
+def _fields(summary: Summary, stored: Callable[[Any], Any]) -> list[Any]:
+    timed = isinstance(summary.window_start, datetime)
+    bounds = [_number(summary.window_start), _number(summary.window_end)]
+    items = [
+        [item.id, _number(item.time), item.gain, stored(item.data), item.stands_for, item.theme]
+        for item in summary.items
+    ]
+    themes = summary.themes and [[theme.id, theme.stands_for] for theme in summary.themes]
+    rising = summary.rising and [
+        [item.id, _number(item.time), item.recent, item.expected, stored(item.data)] for item in summary.rising
+    ]
+    figures, changes = [summary.events, summary.value, summary.upper_bound], [list(summary.entered), list(summary.left)]
+    return [summary.id, summary.key, timed, bounds, figures, items, changes, summary.estimated, themes, rising]
+
+
+def _item(
+    id: int | str, time: int | None, gain: float, data: Any, stands_for: int | None = None, theme: int | None = None
+) -> SummaryItem:
+    return frozen(SummaryItem, (id, _time(time), gain, _decoded(data, _ANY), stands_for, theme))
 
 
 def _storable(data: Any) -> Any:

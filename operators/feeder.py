@@ -16,6 +16,7 @@ from rollsieve.operators.skipped import SkippedEvent, skipped
 from rollsieve.operators.stage import Progress, Result, Stage
 from rollsieve.screening import clashes, odd_dimensions
 from rollsieve.sketch import FOREVER, Sketch
+from rollsieve.summaries import SummaryMaker
 
 
 class Feeder(Stage):
@@ -24,6 +25,7 @@ class Feeder(Stage):
         self._settings, self._user_key = config.settings, config.user_key(key)
         # None while no event is live.
         self._sketch = OPEN_SKETCHES.restore(serialized, config.settings) if serialized else None
+        self._summaries = SummaryMaker(config.settings, self._user_key, self._sketch.salt if self._sketch else b"")
         self._recent: deque[Batch] | None = None  # a count window's last events, for its tail
         self._recent_events = 0
 
@@ -73,9 +75,11 @@ class Feeder(Stage):
         return batch.take(np.delete(np.arange(len(batch)), list(errors))), [event for event in rejected if event.count]
 
     def _feed_usable(self, batch: Batch) -> Iterator[Result]:
+        if not len(batch):
+            return
         timeout = self._config.idle_timeout
         returns = [] if timeout is None else (np.flatnonzero(np.diff(batch.times) >= timeout) + 1).tolist()
-        for start, stop in pairwise([0, *returns, len(batch)] if len(batch) else []):
+        for start, stop in pairwise([0, *returns, len(batch)]):
             yield from self._reach(batch.time(start))
             yield from self._absorb(batch.rows(start, stop))
 
@@ -84,7 +88,8 @@ class Feeder(Stage):
             # After a timeout the count starts again from 0, and the new summaries must not pass for repeats.
             salt = b"" if self._config.idle_timeout is None else b"%d" % batch.time(0)
             self._sketch = Sketch(self._settings, salt)
-        yield from self._results(self._sketch.feed(batch), self._sketch.salt)
+            self._summaries = SummaryMaker(self._settings, self._user_key, salt)
+        yield from self._results(self._sketch.feed(batch))
         if not self._settings.timed:
             self._progress.closed = batch.time(len(batch) - 1) + 1
         if self._recent is not None:
@@ -93,8 +98,8 @@ class Feeder(Stage):
             while self._recent_events - len(self._recent[0]) >= self._settings.grid.size:
                 self._recent_events -= len(self._recent.popleft())
 
-    def _results(self, answers: Iterator[Answer], salt: bytes) -> Iterator[Result]:
-        return (answer.summary(self._settings, self._user_key, salt) for answer in answers)
+    def _results(self, answers: Iterator[Answer]) -> Iterator[Result]:
+        return map(self._summaries.summary, answers)
 
     def advance(self, now: int) -> Iterator[Result]:
         yield from self._reach(min(now, FOREVER))
@@ -105,7 +110,7 @@ class Feeder(Stage):
         if self._sketch is None:
             return
         if self._settings.timed:
-            yield from self._results(self._sketch.advance(time), self._sketch.salt)
+            yield from self._results(self._sketch.advance(time))
             self._progress.closed = max(self._progress.closed, self._settings.grid.last_end(self._sketch.clock))
             if self._sketch.next_end is None:
                 self._sketch = None
@@ -114,7 +119,7 @@ class Feeder(Stage):
 
     def _finish(self) -> Iterator[Result]:
         if self._sketch is not None:
-            yield from self._results(self._sketch.finish(self._recent), self._sketch.salt)
+            yield from self._results(self._sketch.finish(self._recent))
             self._sketch = None
 
     def _idle_from(self) -> int | None:

@@ -34,10 +34,10 @@ class Shard(Feeder):
         yield from super().advance(now)
         reached = min(self._settings.grid.last_end(min(now, FOREVER)), self._progress.horizon)
         if reached > self._answered:
-            yield from self._results(iter([Answer(reached - self._settings.grid.size, reached, 0, (), 0, (), ())]), b"")
+            yield from self._results(iter([Answer(reached - self._settings.grid.size, reached, 0, (), 0, (), ())]))
         self._progress.closed = max(self._progress.closed, reached)
 
-    def _results(self, answers: Iterator[Answer], salt: bytes) -> Iterator[Result]:
+    def _results(self, answers: Iterator[Answer]) -> Iterator[Result]:
         """An answer travels as one event of its window's last slide, so that it waits as any event does.
 
         Its id is the shard's number if the other shards are known to answer too, and is otherwise empty.

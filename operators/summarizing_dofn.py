@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 from apache_beam.metrics import Metrics
@@ -18,8 +17,6 @@ from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
-
-_millis = lru_cache(4096)(from_datetime)  # all keys' windows end at the same few times
 
 
 class SummarizingFn(MultiOutputFn):
@@ -39,16 +36,19 @@ class SummarizingFn(MultiOutputFn):
         return Gauges(state_bytes.update, heap_bytes.update, items_held.update, self._errors.failed_gain)
 
     def _outputs(self, results: Iterable[Result]) -> Iterator[Any]:
+        summaries = 0
         for result in results:
             if isinstance(result, Summary):
-                self._summaries.inc()
+                summaries += 1
                 summary, end = decoded_summary(result, self._coder) if self._coder else result, result.window_end
-                yield self._stamped(summary, _millis(end)) if isinstance(end, datetime) else summary
+                yield self._stamped(summary, from_datetime(end)) if isinstance(end, datetime) else summary
             elif isinstance(result, SkippedEvent):
                 self._errors.rejected(result)
                 yield TaggedOutput(REJECTED, decoded_event(result, self._coder))
             else:
                 yield from (self._stamped(element, time + 1) for element, time in self._ship([result]))
+        if summaries:
+            self._summaries.inc(summaries)
 
     def _stamped(self, element: Any, window_end: int) -> Any:
         """One timer may report many windows. The key's earliest timer holds the watermark for them."""

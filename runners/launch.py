@@ -172,5 +172,5 @@ def parse_flags(flags: Sequence[str]) -> argparse.Namespace:
         raise OptionError(str(error)) from error
     if unknown:
         # Only the name: the value of a misspelt flag may be a secret.
-        raise UnknownFlagError(f"neither rollsieve nor Beam knows {unknown[0].partition('=')[0]}. See --help.")
+        raise UnknownFlagError(f"neither rollsieve nor Beam knows {unknown[0].partition('=')[0]}. See --help-all.")
     return given

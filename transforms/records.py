@@ -8,18 +8,13 @@ from typing import IO, Any
 
 import fastavro
 
-from rollsieve.encoding.json_text import to_json_text
 from rollsieve.encoding.json_values import json_bytes
-from rollsieve.summary import Summary
+from rollsieve.summary_json import to_json
 
 __all__ = ["avro_schema", "json_bytes", "to_avro", "to_json", "write_avro"]
 
 OPTIONAL_FIELDS = ("estimated", "themes", "rising")  # of a summary, as `avro_schema` takes them
 _SCALARS = (bool, int, float, str, type(None))
-
-
-def to_json(summary: Summary) -> bytes:
-    return to_json_text(summary.to_dict())
 
 
 def to_avro(line: bytes) -> Any:

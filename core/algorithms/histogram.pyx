@@ -12,6 +12,7 @@ from rollsieve.algorithms.selection cimport Selection, assign
 from rollsieve.algorithms.sieves cimport (
     Instance, Rule, close_instance, collect, dump_instance, load_instance, open_instance, sift, upper_bound,
 )
+from rollsieve.encoding.msgpack_writer cimport MsgpackWriter
 from rollsieve.objectives.oracle cimport Item, resize
 
 
@@ -83,7 +84,12 @@ cdef class SmoothHistogram(Algorithm):
         return 0
 
     cdef object dump(self):
-        return [self.slide_is_new, self.newest, [dump_instance(&self.instances[i]) for i in range(self.count)]]
+        cdef MsgpackWriter instances = MsgpackWriter()
+        cdef Py_ssize_t i
+        instances.array(self.count)
+        for i in range(self.count):
+            dump_instance(&self.instances[i], instances)
+        return [self.slide_is_new, self.newest, instances.packed()]
 
     cdef int load(self, const Items* stock, dumped) except -1:
         self.slide_is_new, self.newest, instances = dumped

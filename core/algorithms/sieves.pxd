@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from rollsieve.algorithms.items cimport Items
 from rollsieve.algorithms.limits cimport Limits
 from rollsieve.algorithms.selection cimport Selection
+from rollsieve.encoding.msgpack_writer cimport MsgpackWriter
 from rollsieve.objectives.oracle cimport Item, Oracle
 
 
@@ -33,7 +34,7 @@ cdef int sift(Instance* instance, Item* item, Rule rule, const Limits* limits, O
 cdef double upper_bound(const Instance* instance, Rule rule, Oracle oracle) noexcept nogil
 cdef int collect(const Instance* instance, Items* held) except -1 nogil
 
-cdef list dump_instance(const Instance* instance)
+cdef int dump_instance(const Instance* instance, MsgpackWriter writer) except -1
 cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1
 
 

@@ -17,9 +17,7 @@ from libc.string cimport memmove, memset
 
 from rollsieve.algorithms.items cimport extend
 from rollsieve.algorithms.limits cimport fits, weight_of
-from rollsieve.algorithms.selection cimport (
-    admit, assign, dump_selection, empty, gain_of, load_selection, no_selection,
-)
+from rollsieve.algorithms.selection cimport admit, assign, empty, gain_of, load_selection, no_selection
 from rollsieve.objectives.oracle cimport resize
 
 
@@ -136,13 +134,31 @@ cdef int collect(const Instance* instance, Items* held) except -1 nogil:
     return extend(held, &instance.best.members)
 
 
-cdef list dump_instance(const Instance* instance):
-    sieves = [
-        [instance.sieves[i].low, instance.sieves[i].high, dump_selection(&instance.sieves[i].chosen)]
-        for i in range(instance.count)
-    ]
-    best = dump_selection(&instance.best)
-    return [instance.start, instance.previous, instance.best_threshold, best, sieves]
+cdef int dump_instance(const Instance* instance, MsgpackWriter writer) except -1:
+    cdef Sieve* sieve
+    writer.array(5)
+    writer.integer(instance.start)
+    writer.integer(instance.previous)
+    writer.real(instance.best_threshold)
+    write_selection(&instance.best, writer)
+    writer.array(instance.count)
+    for sieve in instance.sieves[:instance.count]:
+        writer.array(3)
+        writer.real(sieve.low)
+        writer.real(sieve.high)
+        write_selection(&sieve.chosen, writer)
+    return 0
+
+
+cdef int write_selection(const Selection* selection, MsgpackWriter writer) except -1:
+    """What `dump_selection` gives."""
+    cdef Item* member
+    writer.array(2)
+    writer.real(selection.value)
+    writer.array(selection.members.size)
+    for member in selection.members.at[:selection.members.size]:
+        writer.integer(member.position)
+    return 0
 
 
 cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1:

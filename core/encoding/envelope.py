@@ -10,6 +10,8 @@ from typing import Any
 import msgpack
 import zstandard
 
+from rollsieve.encoding.msgpack_writer import pack
+
 MAGIC = b"RSIV"
 VERSION = 3
 _HEADER = struct.Struct("<4sHB8s")  # magic, version, kind, fingerprint of the settings
@@ -30,7 +32,7 @@ class Kind(enum.IntEnum):
 
 
 def serialize(kind: Kind, fingerprint: bytes, body: object) -> bytes:
-    framed = _HEADER.pack(MAGIC, VERSION, kind, fingerprint) + msgpack.packb(body)
+    framed = _HEADER.pack(MAGIC, VERSION, kind, fingerprint) + pack(body)
     return framed + _CHECKSUM.pack(zlib.crc32(framed))
 
 

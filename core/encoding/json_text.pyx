@@ -4,10 +4,12 @@ With many small keys, writing the summaries is most of a run. The faster librari
 """
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.mem cimport PyMem_Free
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport isfinite
-from libc.string cimport memcpy
+
+from rollsieve.encoding.output cimport append, extended
 
 import json
 
@@ -40,73 +42,79 @@ cpdef bint is_plain_json(value) except -1:
 
 def to_json_text(value):
     """For a value that `is_plain_json`."""
-    cdef Writer writer = Writer()
-    writer.write(value)
-    return writer.text[:writer.size]
+    cdef JsonWriter writer = JsonWriter()
+    writer.value(value)
+    return writer.text()
 
 
 @cython.final
-cdef class Writer:
-    cdef char* text
-    cdef Py_ssize_t size, room
-
+cdef class JsonWriter:
     def __dealloc__(self):
-        PyMem_Free(self.text)
+        PyMem_Free(self.output.start)
 
-    cdef int write(self, value) except -1:
+    cdef int value(self, value) except -1:
         cdef type kind = type(value)
+        cdef int overflow
+        cdef long long whole
         if kind is str:
             return self.string(value)
         if kind is list:
             return self.array(value)
         if kind is dict:
             return self.record(value)
+        if kind is int:
+            whole = PyLong_AsLongLongAndOverflow(value, &overflow)
+            return self.verbatim(repr(value)) if whole < 0 else self.integer(whole)  # an overflow gives -1
         if kind is float and 0 < <double>value < 1e15 and <double>value == <long long><double>value:
-            return self.utf8(f"{<long long><double>value}.0")
-        if kind is int or kind is float:
-            return self.utf8(repr(value))
-        return self.utf8("null" if value is None else "true" if value else "false")
+            self.integer(<long long><double>value)
+            return append(&self.output, b".0", 2)
+        if kind is float:
+            return self.verbatim(repr(value))
+        return self.verbatim("null" if value is None else "true" if value else "false")
 
-    cdef int array(self, list values) except -1:
-        cdef Py_ssize_t start = self.size
-        self.append(b"[", 1)
+    cdef int array(self, values) except -1:
+        cdef Py_ssize_t start = self.output.size
+        append(&self.output, b"[", 1)
         for value in values:
-            self.append(b", ", 2 * (self.size > start + 1))
-            self.write(value)
-        return self.append(b"]", 1)
+            if self.output.size > start + 1:
+                append(&self.output, b", ", 2)
+            self.value(value)
+        return append(&self.output, b"]", 1)
 
     cdef int record(self, dict fields) except -1:
-        cdef Py_ssize_t start = self.size
-        self.append(b"{", 1)
+        cdef Py_ssize_t start = self.output.size
+        append(&self.output, b"{", 1)
         for name, value in fields.items():
-            self.append(b", ", 2 * (self.size > start + 1))
+            if self.output.size > start + 1:
+                append(&self.output, b", ", 2)
             self.string(name)
-            self.append(b": ", 2)
-            self.write(value)
-        return self.append(b"}", 1)
+            append(&self.output, b": ", 2)
+            self.value(value)
+        return append(&self.output, b"}", 1)
 
     cdef int string(self, str value) except -1:
         cdef Py_ssize_t size, i
         cdef const char* start = PyUnicode_AsUTF8AndSize(value, &size)
+        cdef char* quoted = extended(&self.output, size + 2)
+        quoted[0] = quoted[size + 1] = b'"'
         for i in range(size):
             if <unsigned char>start[i] < 0x20 or start[i] == b'"' or start[i] == b"\\":
-                return self.utf8(_escaped(value))
-        self.append(b'"', 1)
-        self.append(start, size)
-        return self.append(b'"', 1)
+                self.output.size -= size + 2
+                return self.verbatim(_escaped(value))
+            quoted[i + 1] = start[i]
+        return 0
 
-    cdef int utf8(self, str text) except -1:
+    cdef int integer(self, long long number) except -1:
+        """It is not negative."""
+        if number >= 10:
+            self.integer(number // 10)
+        extended(&self.output, 1)[0] = ord("0") + number % 10
+        return 0
+
+    cdef int verbatim(self, str text) except -1:
         cdef Py_ssize_t size
         cdef const char* start = PyUnicode_AsUTF8AndSize(text, &size)
-        return self.append(start, size)
+        return append(&self.output, start, size)
 
-    cdef inline int append(self, const char* start, Py_ssize_t size) except -1:
-        cdef void* moved
-        if self.size + size >= self.room:
-            moved = PyMem_Realloc(self.text, 2 * (self.size + size) + 2048)
-            if not moved:
-                raise MemoryError()
-            self.text, self.room = <char*>moved, 2 * (self.size + size) + 2048
-        memcpy(self.text + self.size, start, size)
-        self.size += size
-        return 0
+    cdef bytes text(self):
+        return self.output.start[:self.output.size]

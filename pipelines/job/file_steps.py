@@ -58,7 +58,7 @@ class FileReader:
         except FileError as error:
             # Runners bury an exception in a traceback, or retry it. This reaches the launcher as it is.
             failure = {"error": str(error)}
-        yield TaggedOutput(TALLIES, ((files[0][1].name, 0), json.dumps({**tally, **failure}).encode()))
+        yield TaggedOutput(TALLIES, (files[0][1].name, 0, json.dumps({**tally, **failure}).encode()))
 
 
 class _TallyingFn(beam.DoFn):
@@ -70,7 +70,7 @@ class _TallyingFn(beam.DoFn):
 
     def finish_bundle(self) -> Iterator[Any]:
         if self._tally:
-            line = ("", 0), json.dumps(self._tally).encode()
+            line = "", 0, json.dumps(self._tally).encode()
             yield TaggedOutput(TALLIES, GlobalWindows.windowed_value_at_end_of_window(line))
 
 
@@ -105,7 +105,7 @@ class RefusedFn(_TallyingFn):
 
 
 def ranked_reject(reject: Reject) -> Ranked:
-    return (reject.file, reject.line), reject.to_json()
+    return reject.file, reject.line, reject.to_json()
 
 
 def ranked_letter(letter: DeadLetter) -> Ranked:

@@ -18,11 +18,11 @@ def test_lines_are_written_in_order_from_many_runs(tmp_path, monkeypatch, spills
     monkeypatch.setattr(sorting, "RUN_SIZE", 20_000)
     monkeypatch.setattr(sorting, "PAGE_SIZE", 2000)
     chance = random.Random(0)
-    lines = [((chance.choice("abé"), chance.randrange(-50, 50)), b"%d" % number) for number in range(2000)]
+    lines = [(chance.choice("abé"), chance.randrange(-50, 50), b"%d" % number) for number in range(2000)]
     with batch_pipeline() as pipeline:
         parts = [pipeline | f"{half}" >> beam.Create(lines[half::2]) for half in range(2)]
         tuple(parts) | WriteInOrder(str(tmp_path / "out"), write_lines, str(tmp_path) if spills else None)
-    assert (tmp_path / "out").read_bytes().splitlines() == [line for _, line in sorted(lines)]
+    assert (tmp_path / "out").read_bytes().splitlines() == [line for _, _, line in sorted(lines)]
     assert (len(list(tmp_path.glob("*.run"))) > 10) == spills
 
 

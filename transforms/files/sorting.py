@@ -2,9 +2,11 @@
 
 import heapq
 import io
-import pickle
+import marshal
 import uuid
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 
 import zstandard
@@ -13,8 +15,7 @@ RUN_SIZE = 1 << 25  # bytes sorted in memory at a time
 PAGE_SIZE = 1 << 17  # bytes of each run that a merge holds
 LINE_OVERHEAD = 200  # what Python spends on a line beside its bytes
 
-Rank = tuple[str, int]
-Ranked = tuple[Rank, bytes]
+Ranked = tuple[str, int, bytes]  # a line, after the name and the number by which it is ordered
 
 
 def sorted_run(lines: list[Ranked]) -> bytes:
@@ -22,10 +23,10 @@ def sorted_run(lines: list[Ranked]) -> bytes:
     lines.sort()
     run, compress = io.BytesIO(), zstandard.ZstdCompressor(level=-1).compress
     start = size = 0
-    for stop, (_, line) in enumerate(lines, 1):
+    for stop, (_, _, line) in enumerate(lines, 1):
         size += len(line) + LINE_OVERHEAD
         if size >= PAGE_SIZE or stop == len(lines):
-            pickle.dump(compress(pickle.dumps(lines[start:stop])), run)
+            marshal.dump(compress(marshal.dumps(lines[start:stop])), run)
             start, size = stop, 0
     return run.getvalue()
 
@@ -38,14 +39,14 @@ def stored(run: bytes, folder: str) -> str:
 
 def merged(paths: Iterable[str]) -> Iterator[bytes]:
     """The lines of stored runs, in order of rank."""
-    return (line for _, line in heapq.merge(*map(_lines_of, paths)))
+    return map(itemgetter(2), heapq.merge(*(chain.from_iterable(_pages_of(path)) for path in paths)))
 
 
-def _lines_of(path: str) -> Iterator[Ranked]:
+def _pages_of(path: str) -> Iterator[list[Ranked]]:
     position, size = 0, Path(path).stat().st_size
     while position < size:
         # Opened for each page, since there may be more runs than a process can have open files.
         with open(path, "rb") as run:
             run.seek(position)
-            page, position = pickle.load(run), run.tell()
-        yield from pickle.loads(zstandard.decompress(page))
+            page, position = marshal.load(run), run.tell()
+        yield marshal.loads(zstandard.decompress(page))

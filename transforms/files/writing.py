@@ -28,7 +28,7 @@ Writer = Callable[[IO[bytes], Iterable[bytes]], None]
 
 
 class WriteInOrder(beam.PTransform[Any, Any]):
-    """Takes (rank, line) pairs, in one collection or a tuple of them. With none, it writes no file.
+    """Takes `Ranked` lines, in one collection or a tuple of them. With none, it writes no file.
 
     Args:
         spill: A folder that all workers share. Sorted runs then wait there, and only their paths cross the shuffle,
@@ -59,7 +59,7 @@ class _SortFn(beam.DoFn):
 
     def process(self, line: Any) -> Any:
         self._lines.append(line)
-        self._size += len(line[1]) + sorting.LINE_OVERHEAD
+        self._size += len(line[2]) + sorting.LINE_OVERHEAD
         return self.finish_bundle() if self._size >= sorting.RUN_SIZE else None
 
     def finish_bundle(self) -> Iterator[Any]:
@@ -81,7 +81,7 @@ def _write(group: Any, path: str, writer: Any) -> None:
 def ranked_summary(summary: Summary) -> Ranked:
     """As JSON, since text takes far less memory to sort than objects do."""
     end = summary.window_end
-    return (summary.key or "", from_datetime(end) if isinstance(end, datetime) else end), records.to_json(summary)
+    return summary.key or "", from_datetime(end) if isinstance(end, datetime) else end, records.to_json(summary)
 
 
 def summary_writer(name: str, timed: bool, format: str | None) -> Writer:

@@ -1,0 +1,3 @@
+from rollsieve.summary import Summary
+
+def to_json(summary: Summary) -> bytes: ...
