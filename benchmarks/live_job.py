@@ -14,6 +14,7 @@ from typing import Any
 from confluent_kafka import Producer
 
 from benchmarks.setting import Setting
+from rollsieve.transforms.live.polling import SAMPLE_FEWEST
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import live, services
@@ -113,6 +114,6 @@ def running(
             flags += [services.job_server_flag(), "--environment_type=EXTERNAL"]
             flags += [f"--environment_config=127.0.0.1:{port}"]
         process = processes.enter_context(live.start(setting.scratch, *flags, env=environment))
-        source.send(b"ready?")
+        source.send(*[b"ready?"] * SAMPLE_FEWEST)  # with fewer, it would wait a minute for a better sample
         process.wait_for(letters.read, "the job to read", 300)
         yield LiveJob(process, source, sink)
