@@ -14,6 +14,8 @@ from rollsieve.objectives.oracle cimport Item, estimate_error, resize
 
 cdef enum:
     MOST_SWAPS = 10  # each costs a pass over the pool
+    TURNS_AHEAD = 5  # for which one bound on a candidate's gain serves
+    FEWEST_BOUNDED = 512  # candidates; among fewer, those bounds rule out too few to pay
     FEWEST_SURVEYED = 16  # picks; for fewer, lazy greedy passes over most of the work that a survey does
 
 cdef double ROUNDING = 1e-9  # a swap must gain more than this share, or noise could pass for progress
@@ -131,17 +133,26 @@ cdef int swap(
 ) except -1 nogil:
     """Offers the places of greedy's first picks, which it made knowing least, to the rest of the pool.
 
+    The members whose turn is still some way off stay in the set until then. By submodularity, a candidate's gain over
+    those alone bounds its gain in all the turns before, and rules most candidates out for them.
+
     `limits` is NULL if there is only k, and `estimates` if there is no survey.
     """
-    cdef Selection rest = no_selection()
+    cdef Selection rest = no_selection(), staying = no_selection()
+    cdef double* bounds = NULL  # by candidate: its gain over `staying`, or negative until that is needed
     cdef Item* best
     cdef Item* item
     cdef double gain, best_gain, needed
-    cdef Py_ssize_t _turn, i
+    cdef Py_ssize_t turn, i
     try:
-        for _turn in range(min(chosen.members.size, MOST_SWAPS)):
-            for i in range(1, chosen.members.size):
-                admit(&rest, chosen.members.at[i], gain_of(&rest, chosen.members.at[i], oracle, 0))
+        if not estimates and pool.size >= FEWEST_BOUNDED and chosen.members.size > TURNS_AHEAD:
+            bounds = <double*>resize(NULL, pool.size * sizeof(double))
+        for turn in range(min(chosen.members.size, MOST_SWAPS)):
+            if bounds and turn % TURNS_AHEAD == 0:
+                admit_from(&staying, chosen, TURNS_AHEAD, oracle)
+                for i in range(pool.size):
+                    bounds[i] = -1
+            admit_from(&rest, chosen, 1, oracle)
             best = chosen.members.at[0]
             best_gain = gain_of(&rest, best, oracle, 0)
             needed = best_gain + ROUNDING * chosen.value
@@ -150,8 +161,14 @@ cdef int swap(
             for i in range(pool.size - 1, -1, -1):
                 if estimates and estimates[i] + estimate_error() < needed:
                     continue
+                if bounds and 0 <= bounds[i] <= needed:
+                    continue
                 item = pool.at[i]
                 if item.single > needed and (not limits or fits(&rest, item, limits)):
+                    if bounds and bounds[i] < 0:
+                        bounds[i] = (1 + ROUNDING) * gain_of(&staying, item, oracle, 0)
+                        if bounds[i] <= needed:
+                            continue
                     gain = gain_of(&rest, item, oracle, needed)
                     if gain > needed:
                         best, best_gain, needed = item, gain, gain
@@ -162,6 +179,17 @@ cdef int swap(
             chosen[0], rest = rest, no_selection()
     finally:
         empty(&rest)
+        empty(&staying)
+        free(bounds)
+    return 0
+
+
+cdef int admit_from(Selection* part, const Selection* whole, Py_ssize_t first, Oracle oracle) except -1 nogil:
+    """Makes `part` the members of `whole` from the `first` on."""
+    cdef Py_ssize_t i
+    empty(part)
+    for i in range(first, whole.members.size):
+        admit(part, whole.members.at[i], gain_of(part, whole.members.at[i], oracle, 0))
     return 0
 
 

@@ -7,46 +7,28 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.areas import nearest_within
+from rollsieve.affinities.base import Affinities
+from rollsieve.affinities.dense import JaccardAffinities, VectorAffinities
+from rollsieve.affinities.sparse import Areas
+from rollsieve.affinities.table import SimilarityTable
 from rollsieve.charges import uncharged
 from rollsieve.encoding import plain
 from rollsieve.encoding.codes import unpack_id
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.containers import as_token_lists
 from rollsieve.objectives.formats import ItemFormat, TokenSets, Vectors
-from rollsieve.objectives.jaccard import jaccard_similarities
-from rollsieve.objectives.likeness import alike
-from rollsieve.objectives.matrix_oracle import MatrixOracle, similarities, unit_integers, within
-from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.vectors import Kernel, checked_dimensions, positive, vectors_of
-from rollsieve.objectives.window_defined import Counting, Points, WindowDefined, best_rows
+from rollsieve.objectives.window_defined import Counting, Points, WindowDefined
 
-Similarities = NDArray[np.float32]
-
-# How many similarities may be worked out for one summary, at 4 bytes each: on a sample, and on a whole window.
-SAMPLED_ENTRIES, UNSAMPLED_ENTRIES = 1 << 25, 1 << 29
+# How many pairs of a candidate and a point one summary may look at: on a sample, and on a whole window.
+SAMPLED_PAIRS, UNSAMPLED_PAIRS = 1 << 25, 1 << 29
 FEWEST_CANDIDATES = 256
-# Unit vectors are rounded to whole numbers at this length. Any partial sum of their dot product is then below 2²⁴, and
-# so exact in single precision: every BLAS gives the same bits, in whatever order it adds.
-ROUNDED_LENGTH = 3900
-LONGEST_ROUNDED = 1 << 17  # dimensions; rounding more could lengthen a vector beyond 2¹²
 
 
 class _FacilityLocation(WindowDefined):
-    def _similarities(self, features: Column, rows: NDArray[np.int64], exact: bool) -> tuple[Similarities, float]:
-        """Of these rows to all, and the number that stands for a similarity of 1."""
-        raise NotImplementedError
-
     def most_candidates(self, points: int, whole_window: bool) -> int:
-        return max((UNSAMPLED_ENTRIES if whole_window else SAMPLED_ENTRIES) // points, FEWEST_CANDIDATES)
-
-    def oracle_over(self, points: Points, candidates: NDArray[np.int64], exact: bool) -> tuple[Oracle, Column]:
-        matrix, unit = self._similarities(points.events.features, candidates, exact)
-        weights, surplus = points.weights[candidates], points.surplus[candidates]
-        matrix[np.arange(len(candidates)), candidates] *= 1 - surplus / np.where(weights > 0, weights, 1)
-        return MatrixOracle(matrix, points.weights / unit), Column.empty(len(candidates))
-
-    def nearest(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
-        return best_rows(self._similarities(points.events.features, picks, exact=True)[0])
+        return max((UNSAMPLED_PAIRS if whole_window else SAMPLED_PAIRS) // points, FEWEST_CANDIDATES)
 
 
 @final
@@ -106,20 +88,10 @@ class Exemplars(_FacilityLocation, name="exemplars"):
             return math.fsum(max(len(pick & event) / (len(pick | event) or 1) for pick in picks) for event in events)
         return self._kernel.represented(np.asarray(items, np.float64), np.asarray(window, np.float64))
 
-    def _similarities(self, features: Column, rows: NDArray[np.int64], exact: bool) -> tuple[Similarities, float]:
+    def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
         if self._kernel is None:
-            return jaccard_similarities(features, rows), 1
-        vectors = vectors_of(features)
-        if exact or self._kernel.bandwidth is not None or vectors.shape[1] > LONGEST_ROUNDED:
-            return similarities(vectors, rows, self._kernel.bandwidth), 1
-        rounded = unit_integers(vectors, ROUNDED_LENGTH)
-        # Given one array twice, numpy works out only half of the product.
-        return (rounded if len(rows) == len(rounded) else rounded[rows]) @ rounded.T, ROUNDED_LENGTH**2
-
-    def nearest(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
-        if self._kernel is None:
-            return alike(jaccard_similarities(points.events.features, picks), points.weights)
-        return super().nearest(points, picks)
+            return JaccardAffinities(features, keys, table)
+        return VectorAffinities(features, self._kernel.bandwidth, keys, table)
 
 
 @final
@@ -146,20 +118,13 @@ class BusiestAreas(_FacilityLocation, name="busiest areas"):
         near = [np.linalg.norm(np.subtract(window, item), axis=1) <= self._radius for item in items]
         return float(np.any(near, axis=0).sum())
 
-    def _similarities(self, features: Column, rows: NDArray[np.int64], exact: bool) -> tuple[Similarities, float]:
-        return within(vectors_of(features), rows, self._radius), 1
-
-    def nearest(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
-        vectors = vectors_of(points.events.features)
-        squared = np.array([((vectors - vectors[pick]) ** 2).sum(axis=1) for pick in picks])
-        return np.where(within(vectors, picks, self._radius).any(axis=0), squared.argmin(axis=0), -1)
+    def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
+        return Areas(features, self._radius)
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
         """The busiest point of each area, which stays while the pick moves around it."""
-        nearest = self.nearest(points, picks) if len(picks) else picks
-        return np.array(
-            [np.where(nearest == area, points.weights, -1).argmax() for area in range(len(picks))], np.int64
-        )
+        nearest = nearest_within(vectors_of(points.events.features), picks, self._radius)
+        return np.asarray(np.where(nearest == np.arange(len(picks))[:, None], points.weights, -1).argmax(axis=1))
 
     def describe_picks(self, points: Points, picks: NDArray[np.int64]) -> list[tuple[int, bytes, bytes, bytes]]:
         described = super().describe_picks(points, picks)

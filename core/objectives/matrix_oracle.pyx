@@ -1,17 +1,22 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""Weighted facility location over a matrix of similarities, and the loops that fill such a matrix."""
+"""Weighted facility location over a matrix of similarities: exact ones, or many rounded ones."""
 
-from libc.math cimport rint
-from libc.stdint cimport int64_t
+from libc.stdint cimport int16_t, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from rollsieve.objectives.kernels cimport (
-    Kernel, new_kernel, scale_of, similarity, squared_distance, use_vector, weighted_excess,
-)
+from rollsieve.affinities.indices cimport check_indices
+from rollsieve.objectives.kernels cimport use_vector, weighted_excess
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
+from rollsieve.objectives.rounded cimport ONE, rounded_excess
+
+from math import frexp
 
 import numpy as np
+
+ROW_MULTIPLE = 16  # the length of a row of rounded similarities is a multiple of this
+DIGIT = 1 << 15
+FEWEST_STEPS = 64  # to which a weight is rounded, unless others are 2²⁴ times as heavy
 
 
 cdef class MatrixOracle(Oracle):
@@ -56,50 +61,60 @@ cdef class MatrixOracle(Oracle):
         return weighted_excess(self.vector, &self.matrix[item.position, 0], best, &self.weights[0], self.columns)
 
 
-def similarities(const double[:, ::1] vectors, const int64_t[::1] rows, bandwidth):
-    """Of these rows to all vectors: under the RBF kernel or, with no bandwidth, the cosine."""
-    cdef Kernel kernel = new_kernel(bandwidth)
-    cdef Py_ssize_t count = vectors.shape[0], length = vectors.shape[1], i, j
-    cdef float[:, ::1] matrix = new_matrix(rows, count)
-    cdef double[::1] scales = np.empty(count)
-    with nogil:
-        for j in range(count):
-            scales[j] = scale_of(kernel, &vectors[j, 0], length)
-        for i in range(rows.shape[0]):
-            for j in range(count):
-                matrix[i, j] = similarity(
-                    kernel, &vectors[rows[i], 0], &vectors[j, 0], length, scales[rows[i]] * scales[j]
-                )
-    return matrix.base
+cdef class RoundedOracle(Oracle):
+    """As `MatrixOracle`, with ONE for a similarity of 1. The item at position i has the row `rows[i]`.
 
+    The weights are rounded too: to one digit of 15 bits, or to two if they differ much. A gain is thus an exact sum,
+    which does not depend on the order of the columns.
+    """
 
-def within(const double[:, ::1] vectors, const int64_t[::1] rows, double radius):
-    """1 where a vector lies within the radius of a row, and otherwise 0."""
-    cdef Py_ssize_t count = vectors.shape[0], length = vectors.shape[1], i, j
-    cdef float[:, ::1] matrix = new_matrix(rows, count)
-    cdef bint vector = use_vector()
-    with nogil:
-        for i in range(rows.shape[0]):
-            for j in range(count):
-                matrix[i, j] = squared_distance(vector, &vectors[rows[i], 0], &vectors[j, 0], length) <= radius * radius
-    return matrix.base
+    cdef const int16_t[:, ::1] matrix, digits
+    cdef const int64_t[::1] rows
+    cdef const int16_t[::1] nothing
+    cdef Py_ssize_t columns
+    cdef double unit  # what 1 in the sum of the lowest digit is worth
+    cdef bint vector
 
+    def __cinit__(self, const int16_t[:, ::1] matrix, const int64_t[::1] rows, weights):
+        if not 0 < len(weights) == matrix.shape[1] or len(weights) % ROW_MULTIPLE:
+            raise ValueError("there must be one weight for each column, and whole rows")
+        check_indices(rows, len(matrix))
+        self.matrix, self.rows, self.columns, self.vector = matrix, rows, len(weights), use_vector()
+        self.nothing = np.zeros(self.columns, np.int16)
+        # A power of two, so that whole weights stay exact.
+        scale, digits = 2.0 ** (frexp((DIGIT - 1) / (weights.max() or 1))[1] - 1), 1
+        if scale * weights.min(where=weights > 0, initial=np.inf) < FEWEST_STEPS:
+            scale, digits = scale * DIGIT, 2
+        whole = np.ceil(scale * weights).astype(np.int64)
+        self.digits, self.unit = np.array([whole % DIGIT, whole // DIGIT][:digits], np.int16), 1 / (scale * ONE)
 
-def unit_integers(const double[:, ::1] vectors, double length):
-    """Each vector scaled to the length, and rounded to whole numbers."""
-    cdef Kernel cosine = new_kernel(None)
-    cdef float[:, ::1] rounded = np.empty((vectors.shape[0], vectors.shape[1]), np.float32)
-    cdef Py_ssize_t i, j
-    cdef double scale
-    with nogil:
-        for i in range(vectors.shape[0]):
-            scale = length * scale_of(cosine, &vectors[i, 0], vectors.shape[1])
-            for j in range(vectors.shape[1]):
-                rounded[i, j] = rint(vectors[i, j] * scale)
-    return rounded.base
+    cdef int prepare(self, Item* item) except -1 nogil:
+        if not 0 <= item.position < self.rows.shape[0]:
+            with gil:
+                raise IndexError(item.position)
+        item.single = self.excess(item, &self.nothing[0])
+        return 0
 
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        chosen.pointer = memset(resize(NULL, self.columns * sizeof(int16_t)), 0, self.columns * sizeof(int16_t))
+        chosen.dispose = free
+        return 0
 
-cdef new_matrix(const int64_t[::1] rows, Py_ssize_t count):
-    if len(rows) and not 0 <= np.min(rows) <= np.max(rows) < count:
-        raise IndexError("a row is not among the vectors")
-    return np.empty((len(rows), count), np.float32)
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        cdef int16_t* best = <int16_t*>chosen.pointer
+        cdef const int16_t* row = &self.matrix[self.rows[item.position], 0]
+        cdef Py_ssize_t column
+        for column in range(self.columns):
+            best[column] = max(best[column], row[column])
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        return self.excess(item, <const int16_t*>chosen.pointer)
+
+    cdef inline double excess(self, Item* item, const int16_t* best) noexcept nogil:
+        cdef const int16_t* row = &self.matrix[self.rows[item.position], 0]
+        cdef double total = 0
+        cdef Py_ssize_t digit
+        for digit in range(self.digits.shape[0] - 1, -1, -1):
+            total = total * (ONE + 1) + rounded_excess(self.vector, row, best, &self.digits[digit, 0], self.columns)
+        return total * self.unit

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.base import Affinities
+from rollsieve.affinities.table import SimilarityTable
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.objectives.base import Compiled
-from rollsieve.objectives.oracle import Oracle
 from rollsieve.windows import MOST_EVENTS, whole_number
 
 MOST_SAMPLE = 1 << 20
@@ -93,15 +94,8 @@ class WindowDefined(Compiled):
     def most_candidates(self, points: int, whole_window: bool) -> int:
         return points
 
-    def oracle_over(self, points: Points, candidates: NDArray[np.int64], exact: bool) -> tuple[Oracle, Column]:
-        """An oracle for the value in these points, and the candidates as it reads them.
-
-        Unless it must be `exact`, it may round similarities to gain speed.
-        """
-        raise NotImplementedError
-
-    def nearest(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
-        """For each point, which of the picks is nearest: the first of equals, or -1 if none represents it at all."""
+    def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
+        """Among points with these features and distinct keys. A key's `table` may spare work from its last window."""
         raise NotImplementedError
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -119,8 +113,3 @@ class Sampling(NamedTuple):
     objective: WindowDefined
     size: int
     prominent: int
-
-
-def best_rows(likeness: NDArray[Any]) -> NDArray[np.int64]:
-    """For each column, the first row with its largest value, or -1 if none is positive."""
-    return np.where(likeness.max(axis=0) > 0, likeness.argmax(axis=0), -1)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.sampling.counter_sums import summed
+
 # Stored state holds these records as they are.
 COUNTER = np.dtype(
     [
@@ -36,26 +38,12 @@ def merged(earlier: Counters, later: Counters, room: int) -> tuple[Counters, NDA
 
     That row is the first of its latest copies, or negative if `later` has none.
     """
-    contents = np.concatenate([earlier["content"], later["content"]])
-    if not len(contents):
-        return NO_COUNTERS, np.zeros(0, np.int64)
-    if len(contents) > room and not len(earlier) and np.diff(np.sort(contents)).all() and later["events"].max() <= 1:
-        return NO_COUNTERS, np.zeros(0, np.int64)  # nothing repeats, which is usual and quick to see
-    order = np.argsort(contents, kind="stable")
-    parts, rows = np.concatenate([earlier, later], dtype=COUNTER).take(order), order - len(earlier)
-    same_content = np.append(False, parts["content"][1:] == parts["content"][:-1])
-    same_draw = same_content & np.append(False, parts["draw"][1:] == parts["draw"][:-1])
-    parts["copies"] += same_draw
-    firsts = np.flatnonzero(~same_content)
-    counters = parts.take(np.append(firsts[1:], len(parts)) - 1)
-    for total in TOTALS:
-        counters[total] = np.add.reduceat(parts[total], firsts)
-    follows_a_copy = same_draw & np.append(False, rows[:-1] >= 0)
-    latest = np.maximum.reduceat(np.where(follows_a_copy, -1, rows), firsts)
+    counters, latest = summed(earlier, later)
     if len(counters) <= room:
         return counters, latest
-    ranked = np.lexsort((-counters["events"], -counters["score"]))
-    counters["score"] -= counters["score"][ranked[room]]
-    kept = ranked[:room]
-    kept = kept[(counters["score"][kept] > 0) | (counters["events"][kept] > 1)]
+    scores = counters["score"]
+    scores -= np.partition(scores, -room - 1)[-room - 1]
+    ahead, tied = np.flatnonzero(scores > 0), np.flatnonzero((scores == 0) & (counters["events"] > 1))
+    tied = tied[np.lexsort((counters["content"][tied], -counters["events"][tied]))]
+    kept = np.concatenate([ahead, tied])[:room]
     return counters.take(kept), latest[kept]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch
+from rollsieve.encoding.numbering import numbered
 from rollsieve.objectives.window_defined import Sampling, WindowDefined
 from rollsieve.sampling import tallies
 
@@ -52,7 +53,7 @@ class Rows(NamedTuple):
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         if len(parts := [part for part in parts if len(part.facts)]) <= 1:
             return parts[0] if parts else NO_ROWS
-        return cls(Batch.concatenate([part.events for part in parts]), np.concatenate([part.facts for part in parts]))
+        return cls(Batch.concatenate([part.events for part in parts]), _concatenated([part.facts for part in parts]))
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -65,26 +66,35 @@ class Rows(NamedTuple):
     def where(self, wanted: NDArray[np.bool_]) -> "Rows":
         return self if wanted.all() else Rows(self.events.take(np.flatnonzero(wanted)), self.facts.compress(wanted))
 
-    def lowest_draws(self, sampling: Sampling, also: NDArray[np.float64] | None = None) -> "Rows":
-        """One row for each of the sample's lowest draws, for the next, for the most prominent events, and `also` these.
+    def lowest_draws(self, sampling: Sampling, also: NDArray[np.int64] | None = None) -> "Rows":
+        """One row for each of the sample's lowest draws, for the next, for the most prominent events, and `also` those.
 
         That next row marks where the sample ends, and takes over the count of all that are left out. So nothing is
         lost from the totals, and thinning the parts of a slide first changes nothing in thinning the whole.
         """
-        draws, firsts, groups = np.unique(self.facts["draw"], return_index=True, return_inverse=True)
-        kept = np.arange(len(firsts)) <= sampling.size
-        kept[np.argsort(self.facts["prominence"][firsts])[: sampling.prominent]] = True
-        if also is not None:
-            kept[draws.searchsorted(also)] = True
-        owners = firsts[np.where(kept[groups], groups, sampling.size)]
-        rows = np.sort(firsts[kept])
-        facts = self.facts.take(rows)
+        firsts, groups = numbered(self.facts["draw"].view(np.uint64))
+        draws, kept, last = self.facts["draw"][firsts], np.ones(len(firsts), np.bool_), 0
+        if len(firsts) > sampling.size + 1:
+            last = int(draws.argpartition(sampling.size)[sampling.size])
+            kept = draws <= draws[last]
+            if sampling.prominent:
+                kept[self.facts["prominence"][firsts].argpartition(sampling.prominent - 1)[: sampling.prominent]] = True
+            if also is not None:
+                kept[groups[also]] = True
+        if len(rows := firsts[kept]) == len(groups):
+            return self
+        owners, facts = np.where(kept[groups], groups, last), self.facts.take(rows)
         for total in ("copies", "ceiling"):
-            facts[total] = np.bincount(owners, self.facts[total])[rows]
+            facts[total] = np.bincount(owners, self.facts[total], len(kept))[kept]
         return Rows(self.events.take(rows), facts)
 
 
 NO_ROWS = Rows(Batch.of([]), np.zeros(0, FACTS))
+
+
+def _concatenated(facts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """As bytes, since numpy would copy them field by field."""
+    return np.concatenate([part.view(np.uint8) for part in facts]).view(FACTS)
 
 
 def _mixed(bits: NDArray[Any]) -> NDArray[Any]:

@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.base import Affinities, Indices
+from rollsieve.affinities.table import SimilarityTable
 from rollsieve.algorithms.choice import Choice, Pick
 from rollsieve.algorithms.limits import Limits
 from rollsieve.algorithms.offline import choose
 from rollsieve.charges import charges_of
 from rollsieve.encoding.columns import Batch, Column
+from rollsieve.encoding.numbering import among
 from rollsieve.objectives.sum_oracle import ScoreOracle
 from rollsieve.objectives.window_defined import Points, Sampling
+from rollsieve.sampling.given import affinities_beside
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.weighted_window import WeightedWindow
 from rollsieve.sampling.window_sample import WindowSample
@@ -57,6 +61,7 @@ class SampleSelector:
         self._limits, self._algorithm, self._refine, self._steady = limits, algorithm, refine, steady
         self._given, self._timed, self.themes, self._rising = given, timed, themes, rising
         self._charges = limits["budget"] < math.inf or limits["per_group"] > 0
+        self._table = SimilarityTable()
         self.evaluations = 0
 
     def open_slide(self, number: int) -> None:
@@ -88,15 +93,16 @@ class SampleSelector:
         rows, counted = self._sample.with_counts(events)
         if not len(rows.facts):
             return Estimate()
-        incumbents = rows.facts["identity"][np.isin(rows.facts["position"], self._sample.pinned)]
-        window = WeightedWindow(rows, self._kinds(rows), events, incumbents, self._given, counted)
-        picks = self._choose(window, np.flatnonzero(np.isin(window.facts["identity"], incumbents)))
-        picks, gains, stands_for = window.appraise(self._objective, picks)
+        incumbents = self._incumbent_rows(rows)
+        window = WeightedWindow(rows, self._kinds(rows), events, incumbents, counted)
+        affinities = affinities_beside(self._given, self._objective, window.points.events, window.kinds, self._table)
+        picks = self._choose(window, affinities, np.unique(window.point_of[incumbents]))
+        picks, gains, stands_for = window.appraise(affinities, picks)
+        positions = rows.facts["position"][window.representatives[picks]]
         if self._steady is not None:
-            self._sample.pinned = window.facts["position"][picks]
+            self._sample.pinned = positions
         described = self._objective.describe_picks(window.points, picks)
-        positions = window.facts["position"][picks].tolist()
-        chosen = list(zip(positions, gains, described, strict=True))
+        chosen = list(zip(positions.tolist(), gains, described, strict=True))
         estimate = Estimate(chosen, float(self._sample.ceiling()), stands_for)
         if not (self.themes or self._rising):
             return estimate
@@ -110,8 +116,16 @@ class SampleSelector:
             estimate = estimate._replace(rising=self._rising.rises(rows, ages, copies, window, ruler))
         return estimate
 
+    def _incumbent_rows(self, rows: Rows) -> Indices:
+        """The last summary's events, if it is to be steady, and those that repeat them."""
+        if not len(self._sample.pinned):
+            return self._sample.pinned
+        identities = rows.facts["identity"]
+        incumbents = identities[np.isin(rows.facts["position"], self._sample.pinned)]
+        return np.flatnonzero(among(identities, incumbents))
+
     def _follow(
-        self, themes: Themes, points: Points, picks: NDArray[np.int64], ruler: Ruler
+        self, themes: Themes, points: Points, picks: Indices, ruler: Ruler
     ) -> tuple[list[int], list[tuple[int, int]]]:
         """The picks' themes, and the others with their counts."""
         features = points.events.features
@@ -127,26 +141,29 @@ class SampleSelector:
         charges = charges_of(rows.events.data)
         return kinds ^ Column((np.arange(len(charges) + 1) * charges.itemsize).tobytes(), charges.tobytes()).hashes()
 
-    def _choose(self, window: WeightedWindow, incumbents: NDArray[np.int64]) -> NDArray[np.int64]:
-        by_draw = window.lowest_draws.argsort()
-        most = self._objective.most_candidates(len(by_draw), whole_window=self._algorithm == "greedy")
+    def _choose(self, window: WeightedWindow, affinities: Affinities, incumbents: Indices) -> Indices:
+        candidates = np.arange(len(window.kinds))
+        most = self._objective.most_candidates(len(candidates), whole_window=self._algorithm == "greedy")
         if self._charges:
-            by_draw = by_draw[charges_of(window.points.events.data)["cost"][by_draw] <= self._limits["budget"]]
-        if self._algorithm == "random" or not len(by_draw):
-            return self._first_that_fit(window, by_draw)
-        candidates = np.union1d(by_draw[:most], incumbents)
-        oracle, features = window.oracle_over(self._objective, candidates)
-        events = self._as_candidates(window, candidates, features)
+            candidates = candidates[charges_of(window.points.events.data)["cost"] <= self._limits["budget"]]
+        if self._algorithm == "random" or not len(candidates):
+            return self._first_that_fit(window, _by_draw(window, candidates))
+        if len(candidates) > most:
+            candidates = _by_draw(window, candidates)[:most]
+        if len(candidates) < len(window.kinds):
+            candidates = np.union1d(candidates, incumbents)
+        oracle = affinities.oracle(candidates, window.points.weights, window.points.surplus)
+        events = self._as_candidates(window, candidates, Column.empty(len(candidates)))
         chosen = choose(oracle, events, self._limits, self._refine, candidates.searchsorted(incumbents), self._steady)
         self.evaluations += oracle.evaluations
         return candidates[np.array(chosen, np.int64)]
 
-    def _first_that_fit(self, window: WeightedWindow, points: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _first_that_fit(self, window: WeightedWindow, points: Indices) -> Indices:
         scores = Column.of([score.tobytes() for score in np.arange(len(points), 0.0, -1)])
         chosen = choose(ScoreOracle(), self._as_candidates(window, points, scores), self._limits, False, points, None)
         return points[np.array(chosen, np.int64)]
 
-    def _as_candidates(self, window: WeightedWindow, points: NDArray[np.int64], features: Column) -> Batch:
+    def _as_candidates(self, window: WeightedWindow, points: Indices, features: Column) -> Batch:
         """With the oracle's features, and whatever else of the points the limits need."""
         ids = data = Column.empty(len(points))
         if self._charges or self._limits["one_per_id"]:
@@ -171,3 +188,7 @@ class SampleSelector:
             self.themes.load(batch.rows(events, len(batch)), *themes)
             batch = batch.rows(0, events)
         self._sample.load(batch, structure)
+
+
+def _by_draw(window: WeightedWindow, points: Indices) -> Indices:
+    return points[window.lowest_draws[points].argsort(kind="stable")]

@@ -7,7 +7,6 @@ event does.
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch, Column
@@ -46,30 +45,32 @@ def events_in(data: bytes) -> int | None:
 def totals(batch: Batch, ceilings: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """For each row, how many events it stands for and the sum of their ceilings, given its own."""
     events, ceilings = np.ones(len(batch), np.int64), ceilings.copy()
-    for rows, records in (_found(batch, _TALLY), _found(batch, _BARE_TALLY)):
+    for rows, records in _found(batch).values():
         events[rows], ceilings[rows] = records["left_out"], records["ceiling"]
     return events, ceilings
 
 
 def counters_in(batch: Batch, facts: NDArray[Any]) -> Counters | None:
     """What each row adds to the counter of its content. None if events were left out uncounted."""
-    if len(_found(batch, _BARE_TALLY)[0]):
+    if _BARE_TALLY in (found := _found(batch)):
         return None
     counters = np.zeros(len(batch), COUNTER)
     counters["content"], counters["draw"] = facts["content"], facts["draw"]
     counters["events"] = counters["score"] = facts["copies"]
     counters["copies"] = facts["copies"] - 1
-    rows, records = _found(batch, _TALLY)
-    for total in TOTALS:
-        counters[total][rows] = records[total]
+    for rows, records in found.values():
+        for total in TOTALS:
+            counters[total][rows] = records[total]
     return counters
 
 
-def _found(batch: Batch, layout: np.dtype[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
-    """The rows that are tallies of this layout, and their records."""
-    rows = np.flatnonzero(batch.data.sizes() == layout.itemsize)
-    if not len(rows):
-        return rows, np.zeros(0, layout)
-    values, starts = np.frombuffer(batch.data.values, np.uint8), np.frombuffer(batch.data.offsets, np.int64)
-    rows = rows[values[starts[rows]] == _MARK]
-    return rows, np.frombuffer(sliding_window_view(values, layout.itemsize)[starts[rows]].tobytes(), layout)
+def _found(batch: Batch) -> dict[np.dtype[Any], tuple[NDArray[np.int64], NDArray[Any]]]:
+    """For each layout of which the batch has tallies: their rows, and their records."""
+    values, bounds = np.frombuffer(batch.data.values, np.uint8), np.frombuffer(batch.data.offsets, np.int64)
+    if not len(values) or not len(marked := np.flatnonzero(values.take(bounds[:-1], mode="clip") == _MARK)):
+        return {}
+    found, sizes = {}, bounds[marked + 1] - bounds[marked]
+    for layout in (_TALLY, _BARE_TALLY):
+        if len(rows := marked[sizes == layout.itemsize]):
+            found[layout] = rows, np.frombuffer(batch.take(rows).data.values, layout)
+    return found

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch
+from rollsieve.encoding.numbering import among
 from rollsieve.objectives.window_defined import Sampling
 from rollsieve.sampling import tallies
 from rollsieve.sampling.counters import COUNTER, FEWEST_COUNTERS, NO_COUNTERS, Counters, merged, room_for
@@ -56,9 +57,9 @@ class WindowCounts:
             self._open = None
             return
         self._open, latest = merged(self._open, each, self._room)
-        repeated = (self._open["events"] > 1) | _among(self._open["content"], self._counts["content"])
+        repeated = (self._open["events"] > 1) | among(self._open["content"], self._counts["content"])
         if len(fresh := np.sort(latest[repeated & (latest >= 0)])):
-            self._keep_latest(~_among(self.latest.facts["content"], rows.facts["content"][fresh]))
+            self._keep_latest(~among(self.latest.facts["content"], rows.facts["content"][fresh]))
             self.latest = Rows.joined([self.latest, Rows(rows.events.take(fresh), rows.facts[fresh])])
 
     def settle(self) -> None:
@@ -95,7 +96,7 @@ class WindowCounts:
     def _keep_latest(self, wanted: NDArray[np.bool_] | bool) -> None:
         if len(self.latest.facts):
             counted = np.append(self._counts["content"], (NO_COUNTERS if self._open is None else self._open)["content"])
-            self.latest = self.latest.where(wanted & _among(self.latest.facts["content"], counted))
+            self.latest = self.latest.where(wanted & among(self.latest.facts["content"], counted))
 
     def expire(self, start: int) -> None:
         self._counts = self._counts[self._counts["start"].searchsorted(start) :]
@@ -106,7 +107,7 @@ class WindowCounts:
         """The counts that are to replace the estimates, in a window of so many events."""
         if not len(self.latest.facts):
             return self._counts[:0]
-        counts = self._counts[_among(self._counts["content"], self.latest.facts["content"])]
+        counts = self._counts[among(self._counts["content"], self.latest.facts["content"])]
         _, groups = np.unique(counts["content"], return_inverse=True)
         frequent = np.bincount(groups, counts["events"]) >= self._counting.share * events
         return counts[frequent[groups] | (counts["copies"] >= MANY_COPIES)]
@@ -138,13 +139,7 @@ def covered_by(counts: NDArray[Any], facts: NDArray[Any]) -> NDArray[np.bool_]:
     inside = (starts <= positions) & (positions < counts["stop"][span])
     # Contents are hashes, so adding a position to one gives a hash of the pair.
     pairs = counts["content"] + counts["start"].astype(np.uint64)
-    return inside & _among(facts["content"] + starts.astype(np.uint64), pairs)
-
-
-def _among(hashes: NDArray[np.uint64], known: NDArray[np.uint64]) -> NDArray[np.bool_]:
-    """`np.isin`, which takes several times as long on small arrays."""
-    known = np.sort(known)
-    return np.asarray(known.searchsorted(hashes, "right") > known.searchsorted(hashes))
+    return inside & among(facts["content"] + starts.astype(np.uint64), pairs)
 
 
 def _highest(values: NDArray[np.float64], count: int) -> NDArray[np.bool_]:

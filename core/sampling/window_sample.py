@@ -1,6 +1,5 @@
 """A sample of every window that can still be asked for. `docs/guarantees.md` says what it estimates, and how well."""
 
-import heapq
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch
 from rollsieve.objectives.window_defined import Sampling
+from rollsieve.sampling.cuts import cuts
 from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows
 from rollsieve.sampling.window_counts import COUNT, MANY_COPIES, WindowCounts, covered_by
 
@@ -54,13 +54,14 @@ class WindowSample:
             self._counts.add(rows)
         first, ceiling = self._ceilings.get(self._slide, (position, 0))
         self._ceilings[self._slide] = first, ceiling + int(rows.facts["ceiling"].sum())
+        added = int(rows.facts["copies"].sum())
         if self._open_rows + len(events) > self._sampling.size:
-            self._open = [Rows.joined([*self._open, rows]).lowest_draws(self._sampling)]
-            self._open_rows = len(self._open[0].facts)
-        else:
-            self._open.append(rows._replace(events=Batch.concatenate([events])))  # a view would keep its whole batch
-            self._open_rows += len(events)
-        return int(rows.facts["copies"].sum())
+            rows, self._open, self._open_rows = Rows.joined([*self._open, rows]).lowest_draws(self._sampling), [], 0
+        if rows.events is events:  # which may be a view of a whole batch, or of the caller's array
+            rows = rows._replace(events=Batch.concatenate([events]))
+        self._open.append(rows)
+        self._open_rows += len(rows.facts)
+        return added
 
     def settle(self) -> Rows:
         """Everything held. Call it only where no copy of an event so far can follow, as at the end of a window."""
@@ -114,12 +115,12 @@ class WindowSample:
         """Priority sampling: an event with many copies is as likely to stay as if each had a draw of its own."""
         facts, sampling = rows.facts, self._sampling
         priorities = np.where(facts["draw"] < facts["chance"], facts["draw"] / facts["copies"], np.inf)
-        cuts = _cuts(priorities, facts["slide"], sampling.size)
-        sampled = priorities < cuts
-        facts["chance"] = np.where(sampled, np.minimum(facts["chance"], cuts * facts["copies"]), 0)
-        kept = sampled | np.isin(facts["position"], self.pinned)
+        limits = cuts(priorities, facts["slide"], sampling.size)
+        sampled = priorities < limits
+        facts["chance"] = np.where(sampled, np.minimum(facts["chance"], limits * facts["copies"]), 0)
+        kept = sampled | np.isin(facts["position"], self.pinned) if len(self.pinned) else sampled
         if sampling.prominent:
-            kept |= facts["prominence"] < _cuts(facts["prominence"], facts["slide"], sampling.prominent)
+            kept |= facts["prominence"] < cuts(facts["prominence"], facts["slide"], sampling.prominent)
         return rows.where(kept)
 
     def expire(self, start: int) -> None:
@@ -160,20 +161,3 @@ class WindowSample:
         cut = len(facts) - self._open_rows
         self._settled = Rows(events.rows(0, cut), facts[:cut])
         self._open = [Rows(events.rows(cut, len(facts)), facts[cut:])] if self._open_rows else []
-
-
-def _cuts(priorities: NDArray[np.float64], slides: NDArray[np.int64], size: int) -> NDArray[np.float64]:
-    """For each row, the lowest priority that is not among the `size` lowest of its own and later slides."""
-    cuts = np.full(len(priorities), np.inf)
-    if len(priorities) <= size:
-        return cuts
-    starts = np.flatnonzero(np.diff(slides, prepend=slides[0] - 1)).tolist()
-    negated, stop = (-priorities).tolist(), len(priorities)
-    lowest: list[float] = []  # a heap of the size + 1 lowest so far, negated
-    for start in reversed(starts):
-        for priority in negated[start:stop]:
-            (heapq.heappush if len(lowest) <= size else heapq.heappushpop)(lowest, priority)
-        if len(lowest) > size:
-            cuts[start:stop] = -lowest[0]
-        stop = start
-    return cuts

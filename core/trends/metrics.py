@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.token_index import TokenIndex
+from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
 from rollsieve.encoding.columns import Column
-from rollsieve.objectives.exemplars import ROUNDED_LENGTH
 from rollsieve.objectives.formats import TokenSets
-from rollsieve.objectives.jaccard import TokenIndex
-from rollsieve.objectives.matrix_oracle import unit_integers
 from rollsieve.objectives.vectors import vectors_of
 from rollsieve.objectives.window_defined import WindowDefined
 from rollsieve.trends.neighbours import euclidean_distances
@@ -46,14 +45,11 @@ class Cosine(Metric):
     alike, related = 0.6, 0.8
 
     def ruler(self, features: Column) -> Ruler:
-        rounded = unit_integers(vectors_of(features), ROUNDED_LENGTH)
+        directions, columns = rounded_directions(vectors_of(features)), np.arange(len(features))
 
         def distances(origins: Column) -> Distances:
-            left, right = _equally_long(unit_integers(vectors_of(origins), ROUNDED_LENGTH), rounded)
-            products: Distances = left @ right.T
-            products /= -(ROUNDED_LENGTH**2)
-            products += 1
-            return products
+            cosines = rounded_cosines(*_equally_long(rounded_directions(vectors_of(origins)), directions), columns)
+            return np.subtract(1, cosines, out=cosines)
 
         return distances
 

@@ -19,7 +19,6 @@ from rollsieve import (
     TimeWindow,
     WeightedSum,
 )
-from rollsieve.encoding.columns import Column
 from rollsieve.objectives.exemplars import BusiestAreas
 from support import reference, streams
 
@@ -222,14 +221,6 @@ def test_steady_summaries_change_less_and_lose_little():
     assert 2 * changes[1] < changes[0]
     assert all(one.value > 0.94 * other.value for one, other in zip(steady, free, strict=True))
     assert all(item.id >= summary.window_start for summary in steady for item in summary.items)
-
-
-def test_rounded_cosines_are_the_same_in_whatever_order_they_are_added():
-    vectors = np.abs(np.random.default_rng(0).normal(size=(40, 4096)))
-    matrix, unit = Exemplars()._similarities(Column.of([v.tobytes() for v in vectors]), np.arange(40), exact=False)
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    whole = np.rint(vectors / lengths * math.sqrt(unit)).astype(np.int64)
-    assert (matrix == whole @ whole.T).all()
 
 
 def test_the_portable_loops_give_the_same_summaries(monkeypatch):

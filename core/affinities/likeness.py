@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.objectives.window_defined import best_rows
+from rollsieve.affinities.base import best_rows
 
 NEAR_COPY = 0.7  # the Jaccard similarity of two lines of one template, at least
 SAME_SUBJECT = 0.25  # of two texts that say one thing in their own words, beyond what most have in common

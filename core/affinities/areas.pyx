@@ -1,0 +1,127 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
+"""Which points in space lie within a radius of each other."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from rollsieve.affinities.indices cimport check_indices
+
+import numpy as np
+
+cdef enum:
+    MOST_STRIPS = 4096
+    FEW_CENTRES = 32  # for which sorting the points costs more than it saves
+
+cdef double SLACK = 1e-9  # so that rounding cannot keep a neighbour out of a band
+
+
+def within(vectors, const int64_t[::1] centres, double radius):
+    """The points around each centre, itself first: all those lists in one array, and where each starts and stops.
+
+    The points are sorted into strips, and along them. A centre's neighbours then lie in three *bands* of that order:
+
+        | . . . . [ . . . . ] . . . |    each strip is as wide as the radius,
+        | . . . . [ . . * . ] . . . |    and each band twice as long
+        | . . . . [ . . . . ] . . . |
+    """
+    check_indices(centres, len(vectors))
+    if len(centres) > FEW_CENTRES:
+        order, band_starts, band_stops = bands(vectors, np.asarray(centres), radius)
+    else:
+        order, band_starts = np.arange(len(vectors)), np.zeros((1, len(centres)), np.int64)
+        band_stops = band_starts + len(vectors)
+    neighbours = np.empty((band_stops - band_starts).sum() + 1, np.int32)
+    bounds = np.zeros(len(centres) + 1, np.int64)
+
+    cdef const double[:, ::1] points = vectors, ordered = vectors.take(order, axis=0)
+    cdef const int64_t[:, ::1] starts = band_starts, stops = band_stops
+    cdef const int64_t[::1] point_at = order
+    cdef int32_t[::1] listed = neighbours
+    cdef int64_t[::1] ends = bounds[1:]
+    cdef Py_ssize_t i, band, start, count = 0
+    with nogil:
+        for i in range(centres.shape[0]):
+            listed[count] = centres[i]
+            count += 1
+            for band in range(starts.shape[0]):
+                start = starts[band, i]
+                count += list_others_within(
+                    &listed[count], &point_at[start], &ordered[start, 0], stops[band, i] - start,
+                    centres[i], &points[centres[i], 0], points.shape[1], radius,
+                )
+            ends[i] = count
+    return neighbours[:count], bounds[:len(centres)], bounds[1:]
+
+
+cdef inline Py_ssize_t list_others_within(
+    int32_t* listed, const int64_t* points, const double* vectors, Py_ssize_t count,
+    int64_t centre, const double* origin, Py_ssize_t dimensions, double radius,
+) noexcept nogil:
+    """Returns how many it has listed. It has no branch, which no processor could predict."""
+    cdef Py_ssize_t found = 0, i
+    cdef double squared
+    for i in range(count):
+        listed[found], squared = points[i], squared_distance(origin, vectors + i * dimensions, dimensions)
+        found += (squared <= radius * radius) & (points[i] != centre)
+    return found
+
+
+cdef tuple bands(vectors, centres, double radius):
+    """The order of the points, and where the three bands of each centre start and where they stop.
+
+    The axes are the two on which the middle half of the points spreads most, whatever a few distant ones do.
+    """
+    some = np.sort(vectors[::1 + len(vectors) // 64], axis=0)
+    by_spread = (some[len(some) // 4] - some[3 * len(some) // 4]).argsort(kind="stable")
+    along, across = [vectors[:, axis] - vectors[:, axis].min() for axis in np.resize(by_spread, 2)]
+    cdef double extent = max(along.max(), across.max()) or 1
+    cdef double reach = min(radius, extent) + SLACK * extent
+    cdef double period = extent + 3 * reach  # so that no band reaches into another strip
+    keys = np.floor(across / max(reach, extent / MOST_STRIPS)) * period + along
+    order = keys.argsort()
+    if not np.diff(keys[order]).all():  # the faster sort orders ties by processor, and sums would follow
+        order = keys.argsort(kind="stable")
+    ordered, places, strips = keys[order], np.empty(len(order), np.int64), (-period, 0, period)
+    places[order] = np.arange(len(order))
+    starts = np.array([places_reaching(ordered, strip - reach) for strip in strips])
+    stops = np.array([places_reaching(ordered, strip + reach) for strip in strips])
+    return order, starts.take(places[centres], axis=1), stops.take(places[centres], axis=1)
+
+
+cdef places_reaching(const double[::1] keys, double offset):
+    """For each of the sorted keys, the place of the first that is at least the offset above it."""
+    cdef int64_t[::1] places = np.empty(len(keys), np.int64)
+    cdef Py_ssize_t own = 0, other = 0
+    cdef bint below
+    while own < keys.shape[0]:
+        places[own] = other
+        below = other < keys.shape[0] and keys[other] < keys[own] + offset
+        own, other = own + 1 - below, other + below
+    return places.base
+
+
+def nearest_within(vectors, const int64_t[::1] centres, double radius):
+    """For each point, which of the centres is nearest: the first of equals, or -1 if none is within the radius."""
+    check_indices(centres, len(vectors))
+    cdef const double[:, ::1] points = vectors
+    cdef int64_t[::1] nearest = np.full(len(vectors), -1, np.int64)
+    cdef Py_ssize_t point, i
+    cdef double squared, least
+    with nogil:
+        for point in range(points.shape[0]):
+            least = INFINITY
+            for i in range(centres.shape[0]):
+                squared = squared_distance(&points[centres[i], 0], &points[point, 0], points.shape[1])
+                if squared <= radius * radius and squared < least:
+                    least, nearest[point] = squared, i
+    return nearest.base
+
+
+cdef inline double squared_distance(const double* x, const double* y, Py_ssize_t dimensions) noexcept nogil:
+    cdef double squared = 0
+    cdef Py_ssize_t axis
+    if dimensions == 3:  # as on the globe. A loop of unknown length takes twice as long.
+        return (x[0] - y[0]) * (x[0] - y[0]) + (x[1] - y[1]) * (x[1] - y[1]) + (x[2] - y[2]) * (x[2] - y[2])
+    for axis in range(dimensions):
+        squared += (x[axis] - y[axis]) * (x[axis] - y[axis])
+    return squared

@@ -1,0 +1,82 @@
+"""The similarities among a key's points, kept from slide to slide, since most of a sample stays."""
+
+import threading
+import weakref
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollsieve.affinities.base import Indices
+from rollsieve.affinities.rounding import rounded, write_symmetrically
+from rollsieve.encoding.numbering import places_in
+from rollsieve.objectives.matrix_oracle import ROW_MULTIPLE
+
+CAPACITY = 1 << 28  # bytes, for all the tables that a process keeps
+FEWEST_KEPT = 256  # points; fewer are compared anew in a fraction of a millisecond
+ROWS_AT_ONCE = 256
+
+Matrix = NDArray[np.int16]
+Between = Callable[[Indices, Indices], NDArray[np.float32]]
+
+
+class SimilarityTable:
+    """A symmetric matrix in which each point has a *slot*: a row and a column. A new point takes a free one.
+
+    Which slot that is depends on the table's past. The oracle's sums are of integers, so their order cannot show, and
+    a table that starts empty gives the same summaries. It is never stored.
+
+    A table is kept only while there is room for it, and none is evicted: keys slide in turn, so evicting the least
+    recently used would always hit the one that is needed next.
+    """
+
+    _kept: ClassVar[weakref.WeakSet["SimilarityTable"]] = weakref.WeakSet()
+    _lock = threading.Lock()
+
+    def __init__(self) -> None:
+        self._forget()
+
+    def _forget(self) -> None:
+        self._matrix: Matrix = np.zeros((0, 0), np.int16)
+        self._keys, self._slots = np.zeros(0, np.uint64), np.zeros(0, np.int64)
+        self._diagonal: Matrix = np.zeros(0, np.int16)
+
+    def update(self, keys: NDArray[np.uint64], between: Between) -> tuple[Matrix, Indices]:
+        """The matrix for the points with these distinct keys, and their slots. The caller may change its diagonal."""
+        if not len(keys) <= len(self._matrix) <= 2 * len(keys):
+            self._forget()
+        matrix, diagonal, slots = self._matrix, self._diagonal, np.append(self._slots, -1)[places_in(self._keys, keys)]
+        if not len(matrix):
+            size = _room_for(len(keys))
+            matrix, diagonal = np.zeros((size, size), np.int16), np.zeros(size, np.int16)
+        self._forget()  # so that an error leaves no half-written table
+
+        old, new = np.flatnonzero(slots >= 0), np.flatnonzero(slots < 0)
+        free = np.ones(len(matrix), np.bool_)
+        free[slots[old]] = False
+        slots[new] = np.flatnonzero(free)[: len(new)]
+        np.fill_diagonal(matrix, diagonal)
+        for start in range(0, len(new), ROWS_AT_ONCE):
+            rows, columns = new[start : start + ROWS_AT_ONCE], np.append(old, new[: start + ROWS_AT_ONCE])
+            write_symmetrically(matrix, slots[rows], slots[columns], rounded(between(rows, columns)))
+
+        if len(keys) >= FEWEST_KEPT:
+            self._keep(matrix, keys, slots)
+        return matrix, slots
+
+    def _keep(self, matrix: Matrix, keys: NDArray[np.uint64], slots: Indices) -> None:
+        with self._lock:
+            self._kept.discard(self)
+            if matrix.nbytes + sum(table._matrix.nbytes for table in self._kept) <= CAPACITY:
+                self._matrix, self._keys, self._slots, self._diagonal = matrix, keys, slots, matrix.diagonal().copy()
+                self._kept.add(self)
+
+
+def _room_for(points: int) -> int:
+    """A sample's size varies by a few percent from slide to slide."""
+    return whole_rows(points + points // 25)
+
+
+def whole_rows(columns: int) -> int:
+    return -(-columns // ROW_MULTIPLE) * ROW_MULTIPLE

@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def similarities(
+    vectors: NDArray[np.float64], rows: NDArray[np.int64], columns: NDArray[np.int64], bandwidth: float | None
+) -> NDArray[np.float32]: ...
+def rounded_directions(vectors: NDArray[np.float64]) -> NDArray[np.int16]: ...
+def rounded_cosines(
+    left: NDArray[np.int16], right: NDArray[np.int16], columns: NDArray[np.int64]
+) -> NDArray[np.float32]: ...

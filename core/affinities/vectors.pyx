@@ -1,0 +1,86 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
+"""The similarities of vectors: exactly, or several times faster as rounded cosines."""
+
+from libc.math cimport copysign
+from libc.stdint cimport int16_t, int32_t, int64_t
+
+from rollsieve.affinities.indices cimport check_indices
+from rollsieve.objectives.kernels cimport Kernel, new_kernel, scale_of, similarity, use_vector
+from rollsieve.objectives.rounded cimport ONE, TILE_COLUMNS, TILE_ROWS, fill_tile
+
+import numpy as np
+
+cdef float PER_PRODUCT = 1.0 / (ONE * ONE)
+
+
+def similarities(const double[:, ::1] vectors, const int64_t[::1] rows, const int64_t[::1] columns, bandwidth):
+    """Of some vectors to others: under the RBF kernel or, with no bandwidth, the cosine."""
+    check_indices(rows, len(vectors))
+    check_indices(columns, len(vectors))
+    cdef Kernel kernel = new_kernel(bandwidth)
+    cdef Py_ssize_t length = vectors.shape[1], i, j
+    cdef float[:, ::1] matrix = np.empty((len(rows), len(columns)), np.float32)
+    cdef double[::1] scales = np.empty(len(rows))
+    cdef const double* column
+    cdef double scale
+    with nogil:
+        for i in range(rows.shape[0]):
+            scales[i] = scale_of(kernel, &vectors[rows[i], 0], length)
+        for j in range(columns.shape[0]):  # there are few rows, which stay in the processor's cache
+            column = &vectors[columns[j], 0]
+            scale = scale_of(kernel, column, length)
+            for i in range(rows.shape[0]):
+                matrix[i, j] = similarity(kernel, &vectors[rows[i], 0], column, length, scales[i] * scale)
+    return matrix.base
+
+
+def rounded_directions(const double[:, ::1] vectors):
+    """Each vector at the length ONE, in whole numbers, and with an even number of them.
+
+    No partial sum of a dot product can then exceed about 2³⁰, so all are exact in 32 bits.
+    """
+    cdef Kernel cosine = new_kernel(None)
+    cdef Py_ssize_t length = vectors.shape[1], i, j
+    cdef int16_t[:, ::1] rounded = np.zeros((len(vectors), length + length % 2), np.int16)
+    cdef const double* vector
+    cdef int16_t* out
+    cdef double scale
+    with nogil:
+        for i in range(vectors.shape[0]):
+            vector, out = &vectors[i, 0], &rounded[i, 0]
+            scale = ONE * scale_of(cosine, vector, length)
+            for j in range(length):
+                out[j] = <int32_t>(vector[j] * scale + copysign(0.5, vector[j]))
+    return rounded.base
+
+
+def rounded_cosines(const int16_t[:, ::1] left, const int16_t[:, ::1] right, const int64_t[::1] columns):
+    """Of all rounded directions on the left, to some on the right."""
+    if left.shape[1] != right.shape[1] or left.shape[1] % 2:
+        raise ValueError("the directions differ in length")
+    check_indices(columns, len(right))
+    cdef Py_ssize_t height = len(left), width = len(columns), pairs = left.shape[1] // 2
+    cdef float[:, ::1] matrix = np.empty((height, width), np.float32)
+    cdef int32_t[:, ::1] panel = np.zeros((pairs, TILE_COLUMNS), np.int32)  # each is a pair of numbers
+    cdef int32_t[TILE_ROWS * TILE_COLUMNS] tile
+    cdef const int16_t* rows[TILE_ROWS]
+    cdef const int32_t* column
+    cdef Py_ssize_t first = 0, top, across, i, j, pair
+    cdef bint vector = use_vector()
+    with nogil:
+        while first < width:
+            across, top = min(width - first, TILE_COLUMNS), 0
+            for j in range(across):
+                column = <const int32_t*>&right[columns[first + j], 0]
+                for pair in range(pairs):
+                    panel[pair, j] = column[pair]
+            while top < height:
+                for i in range(TILE_ROWS):
+                    rows[i] = &left[min(top + i, height - 1), 0]
+                fill_tile(vector, tile, rows, <const int16_t*>&panel[0, 0], pairs)
+                for i in range(min(height - top, TILE_ROWS)):
+                    for j in range(across):
+                        matrix[top + i, first + j] = tile[i * TILE_COLUMNS + j] * PER_PRODUCT
+                top += TILE_ROWS
+            first += TILE_COLUMNS
+    return matrix.base
