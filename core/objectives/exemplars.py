@@ -33,20 +33,23 @@ class _FacilityLocation(WindowDefined):
 
 @final
 class Exemplars(_FacilityLocation, name="exemplars"):
-    """The most typical vectors or sets: the sum, over the window's events, of the similarity to the nearest item.
+    """Picks the most typical vectors or sets of tokens, and says how many events each stands for.
 
-    A summary's `value`, and each item's `gain` and `stands_for`, are estimated on a sample of the window. They are
-    exact while the window has no more events than `sample`.
+    The value is the sum, over the window's events, of the similarity to the nearest item. It depends on the whole
+    window, so a summary's `value`, and each item's `gain` and `stands_for`, are estimated on a sample. They are exact
+    while the window has no more events than `sample`. Beyond that, no ratio to the optimum is proved: see
+    `docs/guarantees.md`.
 
     Args:
-        kernel: "cosine", under which a negative cosine counts as 0, "rbf", or "jaccard". Under "jaccard" items are sets
-            of tokens, as for `Coverage`, and `stands_for` counts only the events that are really like the item.
-        bandwidth: For the RBF kernel, exp(-|x - y|² / bandwidth²).
+        kernel: "cosine", under which a negative cosine counts as 0, "rbf", or "jaccard". Under "jaccard" an item is a
+            collection of tokens, and `stands_for` counts only the events that are really like it.
+        bandwidth: The width of the RBF kernel, exp(-|x - y|² / bandwidth²).
         sample: The newest slide keeps this many events, the one before it half as many, the next a third, and so on.
             State grows in proportion to it, and the time for a summary with its square. By default it is chosen so that
-            a key holds about 2,850 events at most. For a time window it is 2,280 without overlap, and 594 at 20 slides.
-            Under "jaccard" a key holds 4,000.
-        dimensions: As for `LogDet`.
+            a key holds about 2,850 events at most, or 4,000 under "jaccard". For vectors in a time window, that makes
+            it 2,280 without overlap, and 594 at 20 slides.
+        dimensions: If given, vectors of any other length are refused. By default each key goes by the length of most of
+            its own.
 
     >>> Exemplars().value([[1, 0]], window=[[2, 0], [3, 0], [0, 1]])
     2.0

@@ -16,10 +16,18 @@ from rollsieve.objectives.window_defined import WindowDefined
 
 @final
 class FrequentTokens(WindowDefined, name="frequent tokens"):
-    """The most typical sets: coverage in which a token weighs as much as the window's events that hold it.
+    """Picks the sets that hold the window's frequent tokens, and says how many events each stands for.
 
-    Items are as for `Coverage`. The estimates and `sample` are as for `Exemplars`, but by default a key holds about
-    10,000 events. An event's nearest item is the one with which it shares the most tokens.
+    It is coverage in which a token weighs as much as the number of the window's events that hold it. An item is a
+    collection of strings and integers, or a sparse row. An event's nearest item is the one with which it shares the
+    most tokens.
+
+    A summary's `value`, and each item's `gain` and `stands_for`, are estimated on a sample. They are exact while the
+    window has no more events than `sample`. Beyond that, no ratio to the optimum is proved: see `docs/guarantees.md`.
+
+    Args:
+        sample: The newest slide keeps this many events, the one before it half as many, the next a third, and so on. By
+            default it is chosen so that a key holds about 10,000 events at most.
 
     >>> FrequentTokens().value([["rain", "rail"]], window=[["rain", "rail"], ["rain"], ["rugby"]])
     3.0

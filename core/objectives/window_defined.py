@@ -79,7 +79,12 @@ class WindowDefined(Compiled):
         return 0
 
     def value(self, items: Sequence[Any], window: Sequence[Any] | None = None) -> float:
-        """The exact value of the items in a window of items."""
+        """The exact value of the items in a window.
+
+        Args:
+            items: The picks.
+            window: The items of all the window's events. It must be given.
+        """
         if window is None:
             raise TypeError(f"{type(self).__name__} has a value only in a window: call value(items, window)")
         return self._value(items, window) if len(items) and len(window) else 0.0
