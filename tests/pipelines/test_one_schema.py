@@ -22,7 +22,7 @@ from rollsieve.pipelines.inputs.messages import InferringReader, MessageReader
 from rollsieve.pipelines.transforms import Summarize
 from rollsieve.transforms import Json
 from rollsieve.transforms.live.messages import Message
-from support.engines import batch_pipeline, collect
+from support.engines import batch_pipeline, collect, summaries_and_rejects
 
 T, HOUR = 1_714_564_800, TimeWindow("1h")
 CITIES = ["new york", "los angeles", "boston", "san jose", "salt lake city", "austin"]
@@ -61,13 +61,6 @@ def in_any_split(rows, seed):
 def outcome(summaries, rejected):
     summaries = sorted(summaries, key=lambda summary: summary.window_end)
     return [summary.to_dict() for summary in summaries], sorted((each.event["id"], each.cause) for each in rejected)
-
-
-def bounded(elements, transform, *flags):
-    with beam.Pipeline("FnApiRunner", PipelineOptions(flags)) as pipeline:
-        results = pipeline | beam.Impulse() | beam.FlatMap(lambda _: elements) | transform.with_outputs()
-        summaries, rejected = collect(results.summaries), collect(results.rejected)
-    return summaries, rejected
 
 
 def streamed(bundles, transform):
@@ -127,7 +120,7 @@ def test_untidy_rows_give_the_same_summaries_and_rejects_by_every_way_in(run, tm
     parts = in_any_split(rows, seed)
     tables = [pa.Table.from_pylist(part) for part in parts]
     for elements in ([pa.Table.from_pylist(rows)], tables, rows):
-        assert outcome(*bounded(elements, transform())) == expected
+        assert outcome(*summaries_and_rejects(elements, transform())) == expected
 
     schema = Schema.from_dict(transform().open("in.txt", str(tmp_path)).schema.to_dict())
     assert outcome(*streamed(parts[:15] + [[table] for table in tables[15:]], transform(schema=schema))) == expected
@@ -140,7 +133,7 @@ def test_a_large_collection_is_read_alike_in_any_split_and_shows_its_rare_fields
     rows = [{"id": str(number), "time": T, "age": 1.0} for number in range(3000)] + [{"id": "x", "time": T, "spend": 1}]
     transform = Clicks(window=CountWindow(4000), k=2, missing=0)
     for elements in (rows, rows[::-1], [pa.Table.from_pylist(rows[:-1]), rows[-1]]):
-        [summary], rejected = bounded(elements, transform)
+        [summary], rejected = summaries_and_rejects(elements, transform)
         assert (sorted(item.data["features"] for item in summary.items), rejected) == ([[0, 1], [1, 0]], [])
 
 
@@ -231,7 +224,7 @@ def test_cells_are_read_as_their_owners_mean_them(check):
         pa.table({"id": pa.array(["f"], view), "time": [T], "tags": pa.array([["f"]], pa.large_list(view))}),
         {"id": "bad", "time": "soon", "tags": ["g"]},
     ]
-    summaries, rejected = bounded(elements, Sets(window=HOUR), check)
+    summaries, rejected = summaries_and_rejects(elements, Sets(window=HOUR), check)
     assert (summaries[0].events, summaries[0].value, len(rejected)) == (6, 6, 1)
 
 
@@ -239,7 +232,7 @@ def test_many_check_ins_at_zero_get_a_warning(run, caplog):
     rows = [{"id": str(n), "time": T, "lat": n % 3 and 48.1, "lon": n % 3 and 11.5} for n in range(90)]
     warning, text = "30 of 90 check-ins are at exactly 0,0", "".join(json.dumps(row) + "\n" for row in rows)
     assert warning in run("checkins", text, "--objective=exemplars").stderr
-    bounded(rows, Checkins(window=HOUR, objective="exemplars"))
+    summaries_and_rejects(rows, Checkins(window=HOUR, objective="exemplars"))
     assert warning in caplog.text
     assert "0,0" not in run("checkins", text.replace('"lon": 0', '"lon": 1'), "--objective=exemplars").stderr
 

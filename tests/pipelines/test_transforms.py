@@ -14,7 +14,7 @@ from rollsieve import CountWindow, TimeWindow
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.pipelines import Checkins, Clicks, Sets
 from support import streams
-from support.engines import batch_pipeline, collect
+from support.engines import summaries_and_rejects
 
 TIMES = [datetime.fromtimestamp(10**9 + 7 * i, UTC) for i in range(60)]
 COMMON = [{"id": f"e{i}", "shop": "ab"[i % 2], "time": time, "note": f"n{i}"} for i, time in enumerate(TIMES)]
@@ -26,9 +26,7 @@ CASES = {
 
 
 def summarize(elements, transform):
-    with batch_pipeline() as pipeline:
-        results = pipeline | beam.Create([None]) | beam.FlatMap(lambda _: elements) | transform.with_outputs()
-        summaries, rejected = collect(results.summaries), collect(results.rejected)
+    summaries, rejected = summaries_and_rejects(elements, transform)
     return sorted(summaries, key=lambda summary: (summary.key, summary.window_end)), rejected
 
 

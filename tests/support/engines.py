@@ -31,6 +31,14 @@ def streaming_pipeline():
     return beam.Pipeline(BundleBasedDirectRunner(), PipelineOptions(["--streaming"]))
 
 
+def summaries_and_rejects(elements, transform, *flags):
+    """Of a bounded run. The elements reach the transform as they are, whereas `Create` would encode them."""
+    with batch_pipeline(*flags) as pipeline:
+        outputs = pipeline | beam.Impulse() | beam.FlatMap(lambda _: elements) | transform.with_outputs()
+        summaries, rejected = collect(outputs.summaries), collect(outputs.rejected)
+    return summaries, rejected
+
+
 def stamped(event):
     key, millis, value = event
     return beam.window.TimestampedValue((key, value), Timestamp(micros=1000 * millis))

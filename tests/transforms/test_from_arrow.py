@@ -13,7 +13,7 @@ from rollsieve.operators.packing import arrow_tables, buffer
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.transforms import RollingSummary
 from support import streams
-from support.engines import batch_pipeline, collect, stamped, streaming_pipeline
+from support.engines import batch_pipeline, collect, stamped, streaming_pipeline, summaries_and_rejects
 from support.fake_runner import in_order
 
 WINDOW = TimeWindow("30s", "10s")
@@ -34,9 +34,7 @@ def of_single_events(window, **options):
 
 
 def run(tables, transform):
-    with batch_pipeline() as p:
-        outputs = p | beam.Create([None]) | beam.FlatMap(lambda _: tables) | transform.with_outputs()
-        summaries, rejected = collect(outputs.summaries), collect(outputs.rejected)
+    summaries, rejected = summaries_and_rejects(tables, transform)
     return in_order(summaries), rejected
 
 
