@@ -9,6 +9,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.prism_runner import PrismRunner
 
 from rollsieve import Coverage, TimeWindow
+from rollsieve.pipelines import Sets
 from rollsieve.transforms import RollingSummary
 from support import streams
 from support.engines import batch_pipeline, collect, stamped
@@ -36,6 +37,14 @@ def test_bounded_summaries_are_fn_api_runners_and_reach_a_later_window(shards):
     summaries, events = run(beam.Pipeline(PrismRunner(), PipelineOptions([LOCATION])))
     assert len(summaries) > 100
     assert (summaries, events) == run(batch_pipeline())
+
+
+def test_rows_that_wait_for_their_schema_all_reach_a_summary():
+    rows = [{"id": f"e{number}", "tags": f"a{number % 7}|b"} for number in range(300)]
+    with beam.Pipeline(PrismRunner(), PipelineOptions([LOCATION])) as pipeline:
+        timed = pipeline | beam.Create(rows) | beam.Map(beam.window.TimestampedValue, 1_700_000_000.0005)
+        summaries = collect(timed | beam.Reshuffle() | Sets(window=TimeWindow("1h"), k=7))
+    assert [(summary.events, summary.value) for summary in in_order(summaries)] == [(300, 8), (0, 0)]
 
 
 def test_a_file_run_equals_the_local_one(checkins, tmp_path):
