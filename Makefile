@@ -14,7 +14,7 @@ PACKAGES := tables operators transforms runners pipelines
 # Without cached bytecode every process that a test or a benchmark starts would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint links test-oldest test-install test-sanitizers test-engines engines releases bench clean
+.PHONY: demo test lint links reference test-oldest test-install test-sanitizers test-engines engines releases bench clean
 
 demo: .venv/installed
 	$(BIN)/rollsieve demo --report report.html
@@ -32,6 +32,9 @@ lint: .venv/developing links
 links:
 	@rm -rf build/links && mkdir -p build/links/rollsieve
 	@ln -s $(addprefix ../../../,$(wildcard core/*) $(PACKAGES)) build/links/rollsieve
+
+reference: .venv/installed
+	$(BIN)/python -m tools.reference
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/pytest $(ALL_CORES) tests/transforms tests/operators/test_packing.py tests/golden tests/tables \

@@ -41,9 +41,9 @@ class ReadKafka(ReadTopic):
     default, it picks that runner's streaming engine, `BundleBasedDirectRunner`, since the others fire timers early or
     need a download. It registers an evaluator for its own step with that engine.
 
-    Python's garbage collector is paused while a poll of over 500 messages is decoded or a backlog is read. On polls of
-    50,000 synthetic JSON messages that saves about a sixth of the CPU. On DirectRunner the connections close when the
-    pipeline is cancelled, or else at exit. On other runners they close after a minute without use. librdkafka logs to
+    Python's garbage collector is paused while a poll of over 500 messages is decoded, since its payloads would set off
+    collections that cost more than the decoding. On DirectRunner the connections close when the pipeline is cancelled,
+    or else at exit. On other runners they close after a minute without use. librdkafka logs to
     `rollsieve.transforms.kafka.client`, at most one line a minute.
 
     Args:
