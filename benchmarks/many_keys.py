@@ -1,5 +1,9 @@
-"""Thousands of live keys, each with an event and a summary every second: how far behind do the summaries fall?"""
+"""Thousands of live keys, each with an event and a summary every second: do the summaries keep up?
 
+They do if every window is published within `LONGEST_DELAY`, and the last windows wait no longer than the first.
+"""
+
+import math
 import time
 from collections.abc import Sequence
 from statistics import median
@@ -7,32 +11,30 @@ from statistics import median
 from benchmarks.live_job import LiveJob, broker, event, running
 from benchmarks.setting import Setting, table
 
-SECONDS, WARM_UP = 45, 15
-TWO_WORKERS = "--parallelism=2 --sdk_worker_parallelism=2"
-CASES = (
-    ("DirectRunner", 2000, "--key-groups=8"),
-    ("FlinkRunner", 2000, "--key-groups=8"),
-    ("FlinkRunner", 2000, f"--key-groups=8 --disorder=0s {TWO_WORKERS}"),
-    ("FlinkRunner", 2000, "--key-groups=2 --disorder=0s --algorithm=greedy"),
-    ("FlinkRunner", 5000, f"--key-groups=8 --disorder=0s --algorithm=greedy {TWO_WORKERS}"),
-)
+SECONDS, WARM_UP = 30, 12  # the windows are full after 10
+LONGEST_DELAY, GROWTH = 10, 1  # seconds
+COMPARED = 5  # windows at each end of the run
+CASES = (("FlinkRunner", 1, 2000), ("DirectRunner", 1, 2000), ("FlinkRunner", 2, 3000))  # with workers and keys
 
 
 def run(setting: Setting) -> None:
     baskets = setting.baskets.lists(100_000)
 
-    def row(runner: str, keys: int, flags: str) -> list[object]:
-        with running(setting, kafka, runner, flags.split()) as job:
+    def row(runner: str, workers: int, keys: int) -> list[object]:
+        parallel = [f"--parallelism={workers}", f"--sdk_worker_parallelism={workers}"] if workers > 1 else []
+        with running(setting, kafka, runner, ["--key-groups=8", *parallel]) as job:
             delays = _delays(job, keys, baskets)
-        return [runner, keys, f"`{flags}`", median(delays), max(delays), delays[-1]]
+        first, last = median(delays[:COMPARED]), median(delays[-COMPARED:])
+        keeps_up = max(delays) <= LONGEST_DELAY and last <= first + GROWTH
+        return [runner, workers, keys, *map(_shown, (first, last, max(delays))), "Yes" if keeps_up else "No"]
 
     with broker(setting) as kafka:
-        columns = ["Runner", "Keys", "Flags", "Median delay, s", "Longest", f"After {SECONDS} s"]
-        table("Many keys", columns, (row(*case) for case in CASES))
+        columns = ["Runner", "Workers", "Keys", "Delay at first, s", "At the end", "Longest", "Keeps up"]
+        table("Many keys, with `--key-groups 8`", columns, (row(*case) for case in CASES))
 
 
 def _delays(job: LiveJob, keys: int, baskets: Sequence[list[int]]) -> list[float]:
-    """From each window's end to its last summary."""
+    """From each window's end to its last summary. It is infinite for a window that was not waited for."""
     per_tick = keys // 10
 
     def events_of(tick: int) -> list[str]:
@@ -40,6 +42,10 @@ def _delays(job: LiveJob, keys: int, baskets: Sequence[list[int]]) -> list[float
         return [event(i % keys, time.time(), baskets[i % len(baskets)]) for i in numbers]
 
     first = job.feed(SECONDS, events_of)
-    job.last_arrival(first + SECONDS, keys)
-    published = job.arrivals()
-    return [max(published[end].values()) - end for end in range(first + WARM_UP, first + SECONDS + 1)]
+    time.sleep(max(first + SECONDS + LONGEST_DELAY - time.time(), 0))  # reading now would take a core from the job
+    published, ends = job.arrivals(), range(first + WARM_UP, first + SECONDS + 1)
+    return [max(published[end].values()) - end if len(published.get(end, ())) == keys else math.inf for end in ends]
+
+
+def _shown(delay: float) -> object:
+    return delay if math.isfinite(delay) else f"over {LONGEST_DELAY}"
