@@ -84,16 +84,20 @@ cdef void drop_before(Items* items, int64_t position) noexcept nogil:
 
 cdef void sort_distinct(Items* items) noexcept nogil:
     """Orders by position, and keeps each item once."""
-    cdef Py_ssize_t i, kept = 0
-    if items.size:
-        qsort(items.at, items.size, sizeof(Item*), compare_positions)
-    for i in range(items.size):
-        if kept and items.at[i] == items.at[kept - 1]:
-            release(items.at[i])
+    cdef Py_ssize_t kept = 0
+    cdef Item* item
+    # Many sieves hold the same items, so the repeats go before the sort. Meanwhile a negative count means "seen".
+    for item in items.at[:items.size]:
+        if item.references < 0:
+            item.references += 1
         else:
-            items.at[kept] = items.at[i]
+            item.references, items.at[kept] = -item.references, item
             kept += 1
     items.size = kept
+    for item in items.at[:kept]:
+        item.references = -item.references
+    if kept:
+        qsort(items.at, kept, sizeof(Item*), compare_positions)
 
 
 cdef int compare_positions(const void* first, const void* second) noexcept nogil:

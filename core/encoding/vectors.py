@@ -18,7 +18,9 @@ Copies = tuple[int, list[int]]  # their spelling, and where each row's stood, or
 
 def as_matrix(features: Column) -> NDArray[np.float64] | None:
     """None unless the rows could be long vectors of one length."""
-    if len(features) == 0 or (size := len(features[0])) < 8 * SHORTEST or size % 8 or (features.sizes() != size).any():
+    if len(features) == 0 or (size := len(features[0])) < 8 * SHORTEST or size % 8:
+        return None
+    if len(features[len(features) - 1]) != size or (features.sizes() != size).any():  # the first test is quicker
         return None
     return np.frombuffer(features.values).reshape(len(features), -1)
 
