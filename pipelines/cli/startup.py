@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rollsieve.runners.collector import collect_rarely
+
 _NEEDLESS_WARNINGS = (
     "rollsieve.transforms.live.reading",  # of dead letters, which are written out
     "apache_beam.options.pipeline_options",  # of Flink's flags, which have been checked
@@ -28,9 +30,7 @@ def _quick_imports() -> Iterator[None]:
         yield
     finally:
         sys.meta_path.remove(hiding)  # a user's own objective may want them
-        # Modules live for ever, so the collector need not visit them again. A run makes many objects and few cycles.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        collect_rarely()
         gc.enable()
 
 

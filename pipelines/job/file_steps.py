@@ -15,6 +15,7 @@ from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.pipelines.inputs.files import Files, read_files
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
+from rollsieve.runners.collector import tune_worker
 from rollsieve.summary import Summary
 from rollsieve.tables.decode.rejects import Reject
 from rollsieve.tables.errors import FileError
@@ -64,6 +65,9 @@ class FileReader:
 class _TallyingFn(beam.DoFn):
     def __init__(self) -> None:
         self._tally: Counter[str] = Counter()
+
+    def setup(self) -> None:
+        tune_worker()
 
     def start_bundle(self) -> None:
         self._tally.clear()

@@ -9,6 +9,7 @@ from datetime import datetime
 import apache_beam as beam
 
 from rollsieve.pipelines.job.ledger import Ledger, following
+from rollsieve.runners.collector import tune_worker
 from rollsieve.summary import Summary
 from rollsieve.times import UNTIMED, from_datetime
 from rollsieve.transforms.live.gaps import Gap
@@ -33,6 +34,9 @@ class WholeWindows(beam.DoFn):
     accepts_gaps: bool = False
     slide: int = 0
     ledger: Ledger | None = None
+
+    def setup(self) -> None:
+        tune_worker()
 
     def process(self, summary: Summary) -> Iterator[Summary]:
         gaps = [gap for reader in BOARD.readers() for gap in reader.gaps] if self.gaps is None else self.gaps

@@ -68,7 +68,9 @@ def build(pipeline: Pipeline, registry: Registry) -> tuple[Objective, Item]:
         elif name in registry:
             terms.append((weight, registry[name][0](), registry[name][1]))
         else:
-            raise ValueError(f"--objective: {pipeline.NAME} has no term {name}. See rollsieve {pipeline.NAME} --help-all.")
+            raise ValueError(
+                f"--objective: {pipeline.NAME} has no term {name}. See rollsieve {pipeline.NAME} --help-all."
+            )
     if ("score" in pipeline.terms) != bool(pipeline.score):
         raise ValueError("--score and the term score in --objective go together")
     if len(terms) == 1 and terms[0][0] == 1:

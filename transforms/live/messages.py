@@ -92,4 +92,4 @@ class DeadLetter:
 
 
 def missing_extra(extra: str) -> BrokerError:
-    return BrokerError(f"this needs rollsieve's {extra} extra. In its folder, run: pip install '.[{extra}]'")
+    return BrokerError(f"this needs rollsieve's {extra} extra: pip install 'rollsieve[{extra}]'")
