@@ -1,7 +1,7 @@
 """Kafka to Kafka on Flink, with one worker and with two: the rate, the delay, and the size of a checkpoint.
 
-Each job first gets a whole window of history at once, and then live events, so the delay and the checkpoint are those
-of full windows. It runs once. The events are synthetic.
+Each job first gets a minute of history at once, and then live events. The delay and the checkpoint are taken once those
+have filled the window. It runs once. The events are synthetic.
 """
 
 import json
@@ -20,7 +20,8 @@ import pyarrow.compute as pc
 from benchmarks.live_job import LiveJob, broker, running
 from benchmarks.setting import Setting, table
 
-WINDOW, SLIDE, LIVE_SECONDS = 120, 2, 12  # seconds
+WINDOW, SLIDE, PAST_SECONDS, LIVE_SECONDS = 12, 2, 60, 20
+LONG_AGO = 10**9
 EXEMPLARS = ("--objective=exemplars", "--themes", "--rising=6s")
 
 
@@ -61,7 +62,7 @@ def _cases(setting: Setting) -> Iterator[Case]:
     yield Case("Exemplars of embeddings", ("clicks", *EXEMPLARS), _embeddings(chance, 30_011), 4, 1000, 1000)
     yield Case("Exemplars of check-ins", ("checkins", *EXEMPLARS), _checkins(chance, 200_003), 4, 4000, 4000)
     baskets = [f'"tokens": {json.dumps(basket)}' for basket in setting.baskets.lists(100_003)]
-    yield Case("Coverage of baskets", ("sets",), baskets, 16, 15_000, 2000)
+    yield Case("Coverage of baskets", ("sets",), baskets, 16, 25_000, 2000)
 
 
 def _embeddings(chance: np.random.Generator, count: int, dimensions: int = 384) -> list[str]:
@@ -93,17 +94,16 @@ def _row(setting: Setting, kafka: Any, case: Case, workers: int) -> list[object]
 
 
 def _rate(job: LiveJob, case: Case) -> float:
-    end, count = int(time.time()) // SLIDE * SLIDE - 4, case.past_rate * WINDOW
-    # The last 4 s take the watermark past the window's end.
-    committed = job.load(case.events(0, count + 4 * case.past_rate, end - WINDOW, WINDOW + 4))
-    return count / (job.last_arrival(end, case.keys) - committed)
+    seconds = PAST_SECONDS + 4  # which takes the watermark past the last window's end
+    committed = job.load(case.events(0, case.past_rate * seconds, LONG_AGO, seconds))
+    return case.past_rate * PAST_SECONDS / (job.last_arrival(LONG_AGO + PAST_SECONDS, case.keys) - committed)
 
 
 def _delay(job: LiveJob, case: Case) -> float:
     """From a window's end to its last summary."""
-    before, per_tick = case.past_rate * (WINDOW + 4), case.live_rate // 10
+    before, per_tick = case.past_rate * (PAST_SECONDS + 4), case.live_rate // 10
     first = job.feed(LIVE_SECONDS, lambda tick: case.events(before + tick * per_tick, per_tick, time.time(), 0))
-    ends = [end for end in range(first + 3, first + LIVE_SECONDS + 1) if end % SLIDE == 0]
+    ends = [end for end in range(first + WINDOW, first + LIVE_SECONDS + 1) if end % SLIDE == 0]
     return median(job.last_arrival(end, case.keys) - end for end in ends)
 
 
