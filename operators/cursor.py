@@ -25,6 +25,7 @@ class Cursor:
         earliest, sizes: Of the backlog's bags.
         inbox_floor: The size of the inbox from which its growth is counted.
         receipt: Names the sketch's last write. See `SketchCell`.
+        journal: The due time and the size of each entry that follows the sketch. See `JournalledCell`.
     """
 
     progress: Progress = field(default_factory=Progress)
@@ -34,18 +35,23 @@ class Cursor:
     sizes: list[int] = field(default_factory=lambda: [0] * BAGS)
     inbox_floor: int = 0
     receipt: bytes = b""
+    journal: list[tuple[int, int]] = field(default_factory=list)
+
+    @property
+    def stored_size(self) -> int:
+        return self.sketch_size + sum(size for _, size in self.journal)
 
     def to_bytes(self, fingerprint: bytes) -> bytes:
         of_format_1 = [self.progress.closed, self.wake, self.sketch_size, self.earliest]
         of_format_2 = [self.sizes, self.inbox_floor, self.progress.horizon]
-        return serialize(Kind.CURSOR, fingerprint, [*of_format_1, *of_format_2, self.receipt])
+        return serialize(Kind.CURSOR, fingerprint, [*of_format_1, *of_format_2, self.receipt, self.journal])
 
     @classmethod
     def from_bytes(cls, serialized: bytes | None, fingerprint: bytes) -> "Cursor":
-        """Format 1 has no sizes, and says only whether there is a sketch. Receipts came later still."""
+        """Format 1 has no sizes, and says only whether there is a sketch. Format 2 has no receipt or journal."""
         if not serialized:
             return cls()
         with reading():
             closed, wake, sketch_size, earliest, *more = deserialize(serialized, Kind.CURSOR, fingerprint)
-            sizes, inbox_floor, horizon, *receipt = more or ([0] * BAGS, 0, UNTIMED)
-            return cls(Progress(closed, horizon), wake, int(sketch_size), earliest, sizes, inbox_floor, *receipt)
+            sizes, inbox_floor, horizon, *of_format_3 = more or ([0] * BAGS, 0, UNTIMED)
+            return cls(Progress(closed, horizon), wake, int(sketch_size), earliest, sizes, inbox_floor, *of_format_3)

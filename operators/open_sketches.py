@@ -52,7 +52,10 @@ class Cache(Generic[T]):
 
 
 class OpenSketches(Cache[Sketch]):
-    """By their stored bytes. Restoring is a third of a small key's slide, and loses what an oracle has worked out."""
+    """Restoring is a third of a small key's slide, and loses what an oracle has worked out.
+
+    A sketch is found by its stored bytes or, from a `JournalledCell`, by its receipt.
+    """
 
     def restore(self, serialized: bytes, settings: Settings) -> Sketch:
         sketch = self.take(serialized)

@@ -1,39 +1,52 @@
-"""The cell of state that holds a stage's bytes."""
+"""The cell of state that holds a key's stage from one timer to the next."""
 
 import os
+from collections.abc import Sequence
 
 from rollsieve.operators.backlog import Bag
+from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.cursor import Cursor
 from rollsieve.operators.open_sketches import STORED_BYTES
+from rollsieve.operators.packets import Packet
+from rollsieve.operators.stage import Stage
 
 PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
 
 
 class SketchCell:
-    """A bag of numbered parts, which is read once and then written once.
+    """A bag of the stage's bytes, in parts. A timer opens it once, and then stores it once.
 
-    Every write puts a new receipt in the cursor. A worker that finds its own receipt there has the bytes at hand, and
-    need not fetch megabytes from the runner. A retry or a restore brings back an older receipt, with the older bytes.
+    Every write puts a new receipt in the cursor. A worker that finds its own receipt there has the state at hand, and
+    need not fetch it from the runner. A retry or a restore brings back an older receipt, with the older bytes.
     """
 
-    def __init__(self, parts: Bag, cursor: Cursor) -> None:
-        self._parts, self._cursor = parts, cursor
+    def __init__(self, config: OperatorConfig, stage: type[Stage], key: bytes, parts: Bag, cursor: Cursor) -> None:
+        self._config, self._stage, self._key, self._parts, self._cursor = config, stage, key, parts, cursor
         self._stored = b""
 
-    def read(self) -> bytes:
-        if self._cursor.sketch_size:
-            at_hand = STORED_BYTES.take(self._cursor.receipt)
-            self._stored = at_hand or b"".join(part[4:] for part in sorted(self._parts.read()))
-        return self._stored
+    def open(self) -> Stage:
+        self._stored = STORED_BYTES.take(self._cursor.receipt) or self._fetch()
+        return self._stage(self._config, self._key, self._stored, self._cursor.progress)
 
-    def write(self, serialized: bytes) -> None:
-        cursor = self._cursor
-        if serialized != self._stored:
-            if self._stored:
-                self._parts.clear()
-            for number, start in enumerate(range(0, len(serialized), PART_SIZE)):
-                self._parts.add(number.to_bytes(4, "big") + serialized[start : start + PART_SIZE])  # a bag has no order
-            cursor.receipt = os.urandom(12) if serialized else b""
-        cursor.sketch_size = len(serialized)
-        if cursor.receipt:
-            STORED_BYTES.put(cursor.receipt, serialized, len(serialized))
+    def store(self, stage: Stage, fed: Sequence[Packet], now: int) -> None:
+        """Since it was opened, the stage has been fed those packets, and has advanced to `now`."""
+        if (serialized := stage.to_bytes()) != self._stored:
+            self._replace(serialized)
+        if self._cursor.receipt:
+            STORED_BYTES.put(self._cursor.receipt, serialized, len(serialized))
+
+    def _fetch(self) -> bytes:
+        return b"".join(part[4:] for part in sorted(self._parts.read())) if self._cursor.sketch_size else b""
+
+    def _replace(self, serialized: bytes) -> None:
+        if self._cursor.sketch_size:
+            self._parts.clear()
+        self._append(serialized, 0)
+        self._cursor.sketch_size, self._cursor.journal = len(serialized), []
+
+    def _append(self, more: bytes, offset: int) -> None:
+        """A bag keeps no order, so each part begins with a number that rises with its offset."""
+        for start in range(0, len(more), PART_SIZE):
+            number = offset + start // PART_SIZE
+            self._parts.add(number.to_bytes(4, "big") + memoryview(more)[start : start + PART_SIZE])
+        self._cursor.receipt = os.urandom(12) if more else b""

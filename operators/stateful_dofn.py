@@ -36,7 +36,7 @@ class SummarizeFn(SummarizingFn):
     State:
         inbox: Packets as they arrive. `process` touches only this and the cursor.
         shelf_1 to shelf_4: Packets that are far ahead of the watermark, so that a replay is not reread at each slide.
-        sketch: The items held, in parts. It is read and written only by a timer.
+        sketch: The items held, in parts, and for a large sample its journal. It is read and written only by a timer.
         cursor: Up to when the key is closed, and when it next wakes. A DoFn cannot read the watermark, so an event is
             late if it is earlier than what the cursor has closed.
 

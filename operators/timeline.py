@@ -7,8 +7,8 @@ from rollsieve.operators.backlog import Backlog, Bag, packets_of
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.cursor import Cell, Cursor
 from rollsieve.operators.gauges import Gauges
+from rollsieve.operators.journal import cell_for
 from rollsieve.operators.packets import Packet, in_order, split_at
-from rollsieve.operators.sketch_cell import SketchCell
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.times import UNTIMED, format_millis
@@ -60,7 +60,7 @@ class Timeline:
     def _queue(self, packet: Packet, serialized: bytes) -> None:
         self._backlog.receive(serialized, packet.due)
         self._wake_by(packet.due)
-        self._gauges.state_bytes(self._cursor.sketch_size + max(sum(self._cursor.sizes), len(serialized)))
+        self._gauges.state_bytes(self._cursor.stored_size + max(sum(self._cursor.sizes), len(serialized)))
         if self._cursor.sizes[0] <= self._cursor.inbox_floor + SMALL_INBOX:
             return
         if self._stage.absorbs_early(self._config):
@@ -80,17 +80,19 @@ class Timeline:
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
         now, cursor = self._config.due_at(timer - self._stage.DELAY), self._cursor
-        sketch, shelves = SketchCell(sketch_parts, cursor), cursor.earliest[1:]
-        serialized = sketch.read()
-        stage = self._stage(self._config, self._key, serialized, self._progress)
-        cursor.wake = None
-        for result in self._gauges.guarded(self._config, self._catch_up(stage, now, len(serialized))):
+        cell = cell_for(self._config, self._stage)(self._config, self._stage, self._key, sketch_parts, cursor)
+        stage, shelves, cursor.wake = cell.open(), cursor.earliest[1:], None
+        early = self._stage.absorbs_early(self._config) and now < END
+        packets = self._backlog.take(self._config.due(now - 1) if early else now)
+        self._gauges.state_bytes(cursor.stored_size + self._backlog.taken_bytes + sum(cursor.sizes))
+        for result in self._gauges.guarded(self._config, self._catch_up(stage, packets, now, early)):
             if not isinstance(result, SkippedEvent) and (held := stage.items_held()) is not None:
                 self._gauges.items_held(held)
             yield result
 
         stage_due = stage.next_due()
-        self._store(stage, sketch)
+        cell.store(stage, packets, now)
+        self._note_stored(stage)
         # Each shelf has a timer, and one timer can close many slides. So a key with a backlog does not need a bundle
         # for each slide, as it would with a single timer that is set again and again.
         for shelf, (before, due) in enumerate(zip(shelves, cursor.earliest[1:], strict=True), 1):
@@ -106,12 +108,9 @@ class Timeline:
         else:
             self._cursor_cell.clear()
 
-    def _catch_up(self, stage: Stage, now: int, sketch_size: int) -> Iterator[Result]:
-        """Feeds the complete slides and, if the stage allows, as much of the open one as the watermark has passed."""
-        early = self._stage.absorbs_early(self._config) and now < END
+    def _catch_up(self, stage: Stage, packets: list[Packet], now: int, early: bool) -> Iterator[Result]:
+        """Feeds the complete slides and, if `early`, as much of the open one as the watermark has passed."""
         limit = self._config.absorbable_before(now) if early else now
-        packets = self._backlog.take(self._config.due(now - 1) if early else now)
-        self._gauges.state_bytes(sketch_size + self._backlog.taken_bytes + sum(self._cursor.sizes))
         rests: list[Batch] = []
         for batch in in_order(packet for packet in packets if packet.first_time < limit):
             ready, rest = split_at(batch, limit) if early else (batch, None)
@@ -134,8 +133,7 @@ class Timeline:
         elif len(unopened) > 1 and _size(unopened) > SMALL_INBOX:
             self._cursor.wake = sorted(packet.first_time for packet in unopened)[len(unopened) // 2] + 1
 
-    def _store(self, stage: Stage, sketch: SketchCell) -> None:
-        sketch.write(stage.to_bytes())
+    def _note_stored(self, stage: Stage) -> None:
         cursor = self._cursor
         if self._stage.absorbs_early(self._config):
             # Absorbing rewrites the sketch and what still waits, so it pays only once as much again has come.
