@@ -34,12 +34,12 @@ class _KernelAffinities(Affinities):
     def _between(self, rows: Indices, columns: Indices) -> Similarities:
         """The same bits, whichever of two points is the row."""
 
-    def _roughly_between(self, rows: Indices, columns: Indices) -> Similarities:
-        return self._between(rows, columns)
+    def _rounded_between(self, rows: Indices, columns: Indices) -> Matrix:
+        return rounded(self._between(rows, columns))
 
     def oracle(self, candidates: Indices, weights: Weights, surplus: Weights) -> Oracle:
         if 2 * len(candidates) > len(weights):
-            matrix, columns = self._table.update(self._keys, self._roughly_between)
+            matrix, columns = self._table.update(self._keys, self._rounded_between)
             rows = columns[candidates]
         else:
             matrix, rows, columns = self._rows_for(candidates), np.arange(len(candidates)), self._points
@@ -52,8 +52,8 @@ class _KernelAffinities(Affinities):
     def _rows_for(self, candidates: Indices) -> Matrix:
         matrix = np.zeros((len(candidates), whole_rows(len(self._points))), np.int16)
         for start in range(0, len(candidates), ROWS_AT_ONCE):
-            block = self._roughly_between(candidates[start : start + ROWS_AT_ONCE], self._points)
-            matrix[start : start + ROWS_AT_ONCE, : len(self._points)] = rounded(block)
+            rows = slice(start, start + ROWS_AT_ONCE)
+            matrix[rows, : len(self._points)] = self._rounded_between(candidates[rows], self._points)
         return matrix
 
     def exact_oracle(self, picks: Indices, weights: Weights) -> Oracle:
@@ -83,10 +83,10 @@ class VectorAffinities(_KernelAffinities):
     def _between(self, rows: Indices, columns: Indices) -> Similarities:
         return similarities(self._vectors, rows, columns, self._bandwidth)
 
-    def _roughly_between(self, rows: Indices, columns: Indices) -> Similarities:
+    def _rounded_between(self, rows: Indices, columns: Indices) -> Matrix:
         if self._bandwidth is not None:
-            return self._between(rows, columns)
-        return rounded_cosines(self._directions[rows], self._directions, columns)
+            return super()._rounded_between(rows, columns)
+        return rounded_cosines(self._directions[rows], self._directions, columns, least=0)
 
     @cached_property
     def _directions(self) -> NDArray[np.int16]:

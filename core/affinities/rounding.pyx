@@ -8,6 +8,11 @@ from rollsieve.objectives.rounded cimport ONE
 
 import numpy as np
 
+WHOLE = ONE  # for Python
+
+cdef enum:
+    COLUMNS_AT_ONCE = 32  # a line of the processor's cache
+
 
 def rounded(const float[:, ::1] similarities):
     """A negative one counts as 0."""
@@ -31,14 +36,22 @@ def write_symmetrically(
         raise ValueError("the block does not fit")
     check_indices(rows, len(matrix))
     check_indices(columns, len(matrix))
-    cdef int16_t* out
-    cdef Py_ssize_t i, j
+    cdef int16_t[:, ::1] turned = np.empty((COLUMNS_AT_ONCE, len(rows)), np.int16)
+    cdef Py_ssize_t i, j, first = 0, across
     with nogil:
         for i in range(rows.shape[0]):
-            out = &matrix[rows[i], 0]
-            for j in range(columns.shape[0]):
-                out[columns[j]] = block[i, j]
-        for j in range(columns.shape[0]):
-            out = &matrix[columns[j], 0]
+            scatter(&matrix[rows[i], 0], &columns[0], &block[i, 0], columns.shape[0])
+        while first < columns.shape[0]:
+            across = min(columns.shape[0] - first, COLUMNS_AT_ONCE)
             for i in range(rows.shape[0]):
-                out[rows[i]] = block[i, j]
+                for j in range(across):
+                    turned[j, i] = block[i, first + j]
+            for j in range(across):
+                scatter(&matrix[columns[first + j], 0], &rows[0], &turned[j, 0], rows.shape[0])
+            first += across
+
+
+cdef inline void scatter(int16_t* row, const int64_t* places, const int16_t* values, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        row[places[i]] = values[i]

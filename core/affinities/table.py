@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Indices
-from rollsieve.affinities.rounding import rounded, write_symmetrically
+from rollsieve.affinities.rounding import write_symmetrically
 from rollsieve.encoding.numbering import places_in
 from rollsieve.objectives.matrix_oracle import ROW_MULTIPLE
 
 CAPACITY = 1 << 28  # bytes, for all the tables that a process keeps
 FEWEST_KEPT = 256  # points; fewer are compared anew in a fraction of a millisecond
-ROWS_AT_ONCE = 256
+ROWS_AT_ONCE = 512
 
 Matrix = NDArray[np.int16]
-Between = Callable[[Indices, Indices], NDArray[np.float32]]
+Between = Callable[[Indices, Indices], Matrix]
 
 
 class SimilarityTable:
@@ -53,13 +53,14 @@ class SimilarityTable:
         self._forget()  # so that an error leaves no half-written table
 
         old, new = np.flatnonzero(slots >= 0), np.flatnonzero(slots < 0)
+        old = old[slots[old].argsort()]  # so that the matrix is written from front to back
         free = np.ones(len(matrix), np.bool_)
         free[slots[old]] = False
         slots[new] = np.flatnonzero(free)[: len(new)]
         np.fill_diagonal(matrix, diagonal)
         for start in range(0, len(new), ROWS_AT_ONCE):
             rows, columns = new[start : start + ROWS_AT_ONCE], np.append(old, new[: start + ROWS_AT_ONCE])
-            write_symmetrically(matrix, slots[rows], slots[columns], rounded(between(rows, columns)))
+            write_symmetrically(matrix, slots[rows], slots[columns], between(rows, columns))
 
         if len(keys) >= FEWEST_KEPT:
             self._keep(matrix, keys, slots)

@@ -3,14 +3,13 @@
 
 from libc.math cimport copysign
 from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.string cimport memcpy
 
 from rollsieve.affinities.indices cimport check_indices
 from rollsieve.objectives.kernels cimport Kernel, new_kernel, scale_of, similarity, use_vector
 from rollsieve.objectives.rounded cimport ONE, TILE_COLUMNS, TILE_ROWS, fill_tile
 
 import numpy as np
-
-cdef float PER_PRODUCT = 1.0 / (ONE * ONE)
 
 
 def similarities(const double[:, ::1] vectors, const int64_t[::1] rows, const int64_t[::1] columns, bandwidth):
@@ -54,15 +53,15 @@ def rounded_directions(const double[:, ::1] vectors):
     return rounded.base
 
 
-def rounded_cosines(const int16_t[:, ::1] left, const int16_t[:, ::1] right, const int64_t[::1] columns):
-    """Of all rounded directions on the left, to some on the right."""
+def rounded_cosines(const int16_t[:, ::1] left, const int16_t[:, ::1] right, const int64_t[::1] columns, int16_t least):
+    """Of all rounded directions on the left, to some on the right: from `least` up to ONE, which stands for 1."""
     if left.shape[1] != right.shape[1] or left.shape[1] % 2:
         raise ValueError("the directions differ in length")
     check_indices(columns, len(right))
     cdef Py_ssize_t height = len(left), width = len(columns), pairs = left.shape[1] // 2
-    cdef float[:, ::1] matrix = np.empty((height, width), np.float32)
+    cdef int16_t[:, ::1] matrix = np.empty((height, width), np.int16)
     cdef int32_t[:, ::1] panel = np.zeros((pairs, TILE_COLUMNS), np.int32)  # each is a pair of numbers
-    cdef int32_t[TILE_ROWS * TILE_COLUMNS] tile
+    cdef int16_t[TILE_ROWS * TILE_COLUMNS] tile
     cdef const int16_t* rows[TILE_ROWS]
     cdef const int32_t* column
     cdef Py_ssize_t first = 0, top, across, i, j, pair
@@ -77,10 +76,9 @@ def rounded_cosines(const int16_t[:, ::1] left, const int16_t[:, ::1] right, con
             while top < height:
                 for i in range(TILE_ROWS):
                     rows[i] = &left[min(top + i, height - 1), 0]
-                fill_tile(vector, tile, rows, <const int16_t*>&panel[0, 0], pairs)
+                fill_tile(vector, tile, rows, <const int16_t*>&panel[0, 0], pairs, least)
                 for i in range(min(height - top, TILE_ROWS)):
-                    for j in range(across):
-                        matrix[top + i, first + j] = tile[i * TILE_COLUMNS + j] * PER_PRODUCT
+                    memcpy(&matrix[top + i, first], &tile[i * TILE_COLUMNS], across * sizeof(int16_t))
                 top += TILE_ROWS
             first += TILE_COLUMNS
     return matrix.base

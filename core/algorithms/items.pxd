@@ -11,6 +11,7 @@ cdef struct Items:
 
 
 cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL nogil
+cdef void describe(Item* item, Event event, int64_t position) noexcept nogil
 cdef int prepare(Item* item, Oracle oracle) except -1 nogil
 cdef void destroy(Item* item) noexcept nogil
 

@@ -14,13 +14,9 @@ cdef enum:  # as `rollsieve.charges` writes them
 cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL nogil:
     """A prepared copy of the event, with one reference that belongs to the caller."""
     cdef Item* item = <Item*>resize(NULL, sizeof(Item) + event.features.size + event.id.size + event.data.size)
-    memset(item, 0, sizeof(Item))
-    item.event, item.position, item.id_digest, item.references = event, position, digest(event.id), 1
+    describe(item, event, position)
     # The features go first, where they are aligned for any number.
     move(&item.event.data, move(&item.event.id, move(&item.event.features, <char*>(item + 1))))
-    if event.data.size >= CHARGE_SIZE and <unsigned char>event.data.start[0] == CHARGE_MARK:
-        memcpy(&item.cost, event.data.start + 1, 8)
-        memcpy(&item.group, event.data.start + 9, 8)
     cdef bint prepared = False
     try:
         prepare(item, oracle)
@@ -30,6 +26,15 @@ cdef Item* new_item(Event event, int64_t position, Oracle oracle) except NULL no
         if not prepared:
             release(item)
     return item
+
+
+cdef void describe(Item* item, Event event, int64_t position) noexcept nogil:
+    """Makes the memory an item with one reference, which points to the event's bytes."""
+    memset(item, 0, sizeof(Item))
+    item.event, item.position, item.id_digest, item.references = event, position, digest(event.id), 1
+    if event.data.size >= CHARGE_SIZE and <unsigned char>event.data.start[0] == CHARGE_MARK:
+        memcpy(&item.cost, event.data.start + 1, 8)
+        memcpy(&item.group, event.data.start + 9, 8)
 
 
 cdef inline char* move(Span* span, char* destination) noexcept nogil:

@@ -145,16 +145,20 @@ cdef class Batch:
             PyMem_Free(events)
 
     @staticmethod
-    def concatenate(list batches):
-        """The events of all batches, one batch after the other."""
+    def concatenate(list batches, wanted=None):
+        """The events of all batches, one batch after the other: with `wanted`, only those whose flag is set."""
         cdef Batch batch
-        cdef Py_ssize_t row, count = 0
-        cdef Event* events = allocate(sum([len(batch) for batch in batches]))
+        cdef Py_ssize_t row, seen = 0, count = 0, total = sum([len(batch) for batch in batches])
+        cdef const unsigned char[::1] flags = b"\1" * total if wanted is None else wanted.view(np.uint8)
+        if len(flags) != total:
+            raise ValueError("there must be one flag for each event")
+        cdef Event* events = allocate(total)
         try:
             for batch in batches:
                 for row in range(batch.length):
-                    events[count + row] = batch.event(row)
-                count += batch.length
+                    events[count] = batch.event(row)
+                    count += flags[seen + row] != 0
+                seen += batch.length
             return gather(events, count)
         finally:
             PyMem_Free(events)

@@ -7,7 +7,6 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.areas import nearest_within
 from rollsieve.affinities.base import Affinities
 from rollsieve.affinities.dense import JaccardAffinities, VectorAffinities
 from rollsieve.affinities.sparse import Areas
@@ -18,7 +17,7 @@ from rollsieve.encoding.codes import unpack_id
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.containers import as_token_lists
 from rollsieve.objectives.formats import ItemFormat, TokenSets, Vectors
-from rollsieve.objectives.vectors import Kernel, checked_dimensions, positive, vectors_of
+from rollsieve.objectives.vectors import Kernel, checked_dimensions, positive
 from rollsieve.objectives.window_defined import Counting, Points, WindowDefined
 
 # How many pairs of a candidate and a point one summary may look at: on a sample, and on a whole window.
@@ -126,7 +125,7 @@ class BusiestAreas(_FacilityLocation, name="busiest areas"):
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
         """The busiest point of each area, which stays while the pick moves around it."""
-        nearest = nearest_within(vectors_of(points.events.features), picks, self._radius)
+        nearest = self.nearest(points, picks)
         return np.asarray(np.where(nearest == np.arange(len(picks))[:, None], points.weights, -1).argmax(axis=1))
 
     def describe_picks(self, points: Points, picks: NDArray[np.int64]) -> list[tuple[int, bytes, bytes, bytes]]:

@@ -7,18 +7,25 @@
 
 #include "kernels.h"
 
-#define RS_ONE 32767      /* stands for a similarity of 1, and is the length of a rounded vector */
-#define RS_TILE_ROWS 4    /* a tile of products fits in the vector registers */
+#define RS_ONE 32767   /* stands for a similarity of 1, and is the length of a rounded vector */
+#define RS_TILE_ROWS 4 /* a tile of products fits in the vector registers */
 #define RS_TILE_COLUMNS 16
+#define RS_HALF (1 << 14) /* added before a shift by 15, so that it rounds */
 
-/* A tile of dot products. A panel holds RS_TILE_COLUMNS vectors: their first two numbers each, then their next two. */
-static inline void rs_tile_portable(int32_t *tile, const int16_t **rows, const int16_t *panel, ptrdiff_t pairs) {
-    memset(tile, 0, RS_TILE_ROWS * RS_TILE_COLUMNS * sizeof(int32_t));
+/* A tile of dot products over 2^15, from `least` up to RS_ONE. A panel holds RS_TILE_COLUMNS vectors: the first two
+ * numbers of each, then the next two of each, and so on. */
+static inline void rs_tile_portable(int16_t *tile, const int16_t **rows, const int16_t *panel, ptrdiff_t pairs,
+                                    int16_t least) {
+    int32_t sums[RS_TILE_ROWS * RS_TILE_COLUMNS] = {0};
     for (ptrdiff_t pair = 0; pair < pairs; pair++, panel += 2 * RS_TILE_COLUMNS)
         for (int row = 0; row < RS_TILE_ROWS; row++)
             for (int column = 0; column < RS_TILE_COLUMNS; column++)
-                tile[row * RS_TILE_COLUMNS + column] +=
+                sums[row * RS_TILE_COLUMNS + column] +=
                     rows[row][2 * pair] * panel[2 * column] + rows[row][2 * pair + 1] * panel[2 * column + 1];
+    for (int i = 0; i < RS_TILE_ROWS * RS_TILE_COLUMNS; i++) {
+        int32_t product = (sums[i] + RS_HALF) >> 15;
+        tile[i] = (int16_t)(product < least ? least : product > RS_ONE ? RS_ONE : product);
+    }
 }
 
 /* The weighted sum of how far x exceeds y. No number is negative, and the length is a multiple of 16. */
@@ -33,21 +40,25 @@ static inline int64_t rs_excess_portable(const int16_t *x, const int16_t *y, con
 
 #define RS_LOAD(place) _mm256_loadu_si256((const __m256i *)(place))
 
-RS_VECTOR static inline void rs_tile_vector(int32_t *tile, const int16_t **rows, const int16_t *panel,
-                                            ptrdiff_t pairs) {
-    __m256i sums[RS_TILE_ROWS][2];
-    for (int row = 0; row < RS_TILE_ROWS; row++) sums[row][0] = sums[row][1] = _mm256_setzero_si256();
+/* With __m256i for the sums, GCC would copy each to another register at every step. */
+typedef int32_t rs_eight __attribute__((vector_size(32)));
+
+RS_VECTOR static inline void rs_tile_vector(int16_t *tile, const int16_t **rows, const int16_t *panel, ptrdiff_t pairs,
+                                            int16_t least) {
+    rs_eight sums[RS_TILE_ROWS][2];
+    for (int row = 0; row < RS_TILE_ROWS; row++) sums[row][0] = sums[row][1] = (rs_eight)_mm256_set1_epi32(RS_HALF);
     for (ptrdiff_t pair = 0; pair < pairs; pair++, panel += 2 * RS_TILE_COLUMNS)
         for (int row = 0; row < RS_TILE_ROWS; row++) {
             int32_t both;
             memcpy(&both, rows[row] + 2 * pair, sizeof both);
-            for (int half = 0; half < 2; half++) {
-                __m256i products = _mm256_madd_epi16(_mm256_set1_epi32(both), RS_LOAD(panel + 16 * half));
-                sums[row][half] = _mm256_add_epi32(sums[row][half], products);
-            }
+            for (int half = 0; half < 2; half++)
+                sums[row][half] += (rs_eight)_mm256_madd_epi16(_mm256_set1_epi32(both), RS_LOAD(panel + 16 * half));
         }
-    for (int row = 0; row < RS_TILE_ROWS; row++)
-        for (int half = 0; half < 2; half++) _mm256_storeu_si256((__m256i *)tile + 2 * row + half, sums[row][half]);
+    for (int row = 0; row < RS_TILE_ROWS; row++) {
+        __m256i packed = _mm256_packs_epi32((__m256i)(sums[row][0] >> 15), (__m256i)(sums[row][1] >> 15));
+        packed = _mm256_permute4x64_epi64(packed, _MM_SHUFFLE(3, 1, 2, 0)); /* packing interleaves the halves */
+        _mm256_storeu_si256((__m256i *)tile + row, _mm256_max_epi16(packed, _mm256_set1_epi16(least)));
+    }
 }
 
 RS_VECTOR static inline int64_t rs_excess_vector(const int16_t *x, const int16_t *y, const int16_t *weights,
@@ -69,7 +80,7 @@ RS_VECTOR static inline int64_t rs_excess_vector(const int16_t *x, const int16_t
 #define rs_excess_vector rs_excess_portable
 #endif
 
-#define rs_tile(vector, tile, rows, panel, pairs) (vector ? rs_tile_vector : rs_tile_portable)(tile, rows, panel, pairs)
-#define rs_excess(vector, x, y, weights, length) (vector ? rs_excess_vector : rs_excess_portable)(x, y, weights, length)
+#define rs_tile(vector, ...) (vector ? rs_tile_vector : rs_tile_portable)(__VA_ARGS__)
+#define rs_excess(vector, ...) (vector ? rs_excess_vector : rs_excess_portable)(__VA_ARGS__)
 
 #endif

@@ -53,7 +53,7 @@ class Rows(NamedTuple):
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         if len(parts := [part for part in parts if len(part.facts)]) <= 1:
             return parts[0] if parts else NO_ROWS
-        return cls(Batch.concatenate([part.events for part in parts]), _concatenated([part.facts for part in parts]))
+        return cls(Batch.concatenate([part.events for part in parts]), joined_facts(parts))
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -92,9 +92,9 @@ class Rows(NamedTuple):
 NO_ROWS = Rows(Batch.of([]), np.zeros(0, FACTS))
 
 
-def _concatenated(facts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def joined_facts(parts: Sequence[Rows]) -> NDArray[Any]:
     """As bytes, since numpy would copy them field by field."""
-    return np.concatenate([part.view(np.uint8) for part in facts]).view(FACTS)
+    return np.concatenate([part.facts.view(np.uint8) for part in parts]).view(FACTS)
 
 
 def _mixed(bits: NDArray[Any]) -> NDArray[Any]:

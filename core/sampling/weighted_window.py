@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Affinities, Indices, Weights
-from rollsieve.affinities.table import SimilarityTable
 from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import numbered
 from rollsieve.objectives.window_defined import Points, WindowDefined
-from rollsieve.sampling.given import affinities_beside
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.window_sample import Counted
 
@@ -83,10 +81,15 @@ def _grouped(kinds: NDArray[np.uint64], preferred: Indices) -> tuple[Indices, In
 
 
 def true_value(objective: WindowDefined, picks: Batch, window: Batch, given: Sequence[bytes] = ()) -> float:
-    weights, events = np.repeat([0.0, 1.0], [len(picks), len(window)]), Batch.concatenate([picks, window])
-    affinities = affinities_beside(given, objective, events, np.arange(len(events), dtype=np.uint64), SimilarityTable())
-    oracle = affinities.exact_oracle(np.arange(len(picks)), weights)
-    return math.fsum(gain for _, gain in rank(oracle, Column.empty(len(picks))))
+    """What the picks add to the given items, in a whole window."""
+    known = Batch.of([(0, b"", features, b"") for features in given])
+
+    def value(items: Batch) -> float:
+        weights = np.repeat([0.0, 1.0], [len(items), len(window)])
+        points = Points(Batch.concatenate([items, window]), weights, np.zeros(len(weights)))
+        return math.fsum(gain for _, gain in rank(*objective.oracle_over(points, np.arange(len(items)), exact=True)))
+
+    return value(Batch.concatenate([known, picks])) - (value(known) if given else 0)
 
 
 def _sums(groups: NDArray[np.int64], values: NDArray[np.float64], length: int = 0) -> NDArray[np.float64]:

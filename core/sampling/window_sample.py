@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rollsieve.encoding.columns import Batch
 from rollsieve.objectives.window_defined import Sampling
 from rollsieve.sampling.cuts import cuts
-from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows
+from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows, joined_facts
 from rollsieve.sampling.window_counts import COUNT, MANY_COPIES, WindowCounts, covered_by
 
 
@@ -69,7 +69,7 @@ class WindowSample:
             size, fresh = self._sampling.size, Rows.joined(self._open).lowest_draws(self._sampling)
             if len(fresh.facts) > size:
                 fresh.facts["chance"] = np.partition(fresh.facts["draw"], size)[size]
-            self._settled, self._open, self._open_rows = self._thinned(Rows.joined([self._settled, fresh])), [], 0
+            self._settled, self._open, self._open_rows = self._thinned([self._settled, fresh]), [], 0
             if self._counts:
                 self._counts.settle()
         return self._settled
@@ -111,9 +111,9 @@ class WindowSample:
             order = np.argsort(facts["position"], kind="stable")
             self._settled = Rows(events.take(order), facts[order])
 
-    def _thinned(self, rows: Rows) -> Rows:
+    def _thinned(self, parts: list[Rows]) -> Rows:
         """Priority sampling: an event with many copies is as likely to stay as if each had a draw of its own."""
-        facts, sampling = rows.facts, self._sampling
+        facts, sampling = joined_facts(parts), self._sampling
         priorities = np.where(facts["draw"] < facts["chance"], facts["draw"] / facts["copies"], np.inf)
         limits = cuts(priorities, facts["slide"], sampling.size)
         sampled = priorities < limits
@@ -121,7 +121,7 @@ class WindowSample:
         kept = sampled | np.isin(facts["position"], self.pinned) if len(self.pinned) else sampled
         if sampling.prominent:
             kept |= facts["prominence"] < cuts(facts["prominence"], facts["slide"], sampling.prominent)
-        return rows.where(kept)
+        return Rows(Batch.concatenate([part.events for part in parts], kept), facts.compress(kept))
 
     def expire(self, start: int) -> None:
         """`start` is the first position of a slide."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.rounding import WHOLE
 from rollsieve.affinities.token_index import TokenIndex
 from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
 from rollsieve.encoding.columns import Column
@@ -48,8 +49,9 @@ class Cosine(Metric):
         directions, columns = rounded_directions(vectors_of(features)), np.arange(len(features))
 
         def distances(origins: Column) -> Distances:
-            cosines = rounded_cosines(*_equally_long(rounded_directions(vectors_of(origins)), directions), columns)
-            return np.subtract(1, cosines, out=cosines)
+            left, right = _equally_long(rounded_directions(vectors_of(origins)), directions)
+            cosines = rounded_cosines(left, right, columns, least=-WHOLE).astype(np.float32)
+            return np.asarray(1 - cosines / np.float32(WHOLE))
 
         return distances
 

@@ -56,9 +56,10 @@ def test_rounded_cosines_are_exact_products_of_whole_numbers(loops, dimensions):
     whole = rounded_directions(vectors)
     assert (whole[:, :dimensions] == np.rint(unit * ONE)).all()
     products = whole.astype(np.int64) @ whole[columns].astype(np.int64).T
-    cosines = rounded_cosines(whole, whole, columns)
-    assert (cosines == products.astype(np.float32) * np.float32(1 / ONE**2)).all()
-    assert cosines == pytest.approx(unit @ unit[columns].T, abs=2e-4)
+    for least in (0, -ONE):
+        cosines = rounded_cosines(whole, whole, columns, least)
+        assert (cosines == np.floor(products / 2**15 + 0.5).clip(least, ONE)).all()
+    assert cosines / ONE == pytest.approx(unit @ unit[columns].T, abs=2e-4)
 
 
 @pytest.mark.parametrize("heaviest", [1, 300, 10**7])
@@ -139,13 +140,13 @@ def test_a_table_compares_only_the_new_points():
 
     def between(rows, columns):
         asked.extend(keys[rows].tolist())
-        return (1 / (1 + abs(keys[rows][:, None] * 1.0 - keys[columns]))).astype(np.float32)
+        return (keys[rows][:, None] + keys[columns]).astype(np.int16)
 
     kept = SimilarityTable()
     for first in (0, 100, 150):
         keys = np.arange(first, first + 300, dtype=np.uint64)
         matrix, slots = kept.update(keys, between)
-        assert matrix[np.ix_(slots, slots)] == pytest.approx(ONE / (1 + abs(keys[:, None] * 1.0 - keys)), abs=0.501)
+        assert (matrix[np.ix_(slots, slots)] == keys[:, None] + keys).all()
         np.fill_diagonal(matrix, 0)
     assert asked == list(range(450))
 
