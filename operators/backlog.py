@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Protocol
 
@@ -74,14 +74,14 @@ class Backlog:
         self.taken_bytes = sum(len(serialized) for serialized, packet in found if packet.due <= now)
         return [packet for _, packet in found if packet.due <= now]
 
-    def thin_inbox(self, config: OperatorConfig) -> None:
-        """Drops the events that cannot be in any window's sample. If there are none, nothing is written."""
+    def thin_inbox(self, config: OperatorConfig) -> int:
+        """Drops the events that cannot be in any window's sample, and returns the size of the largest slide."""
         inbox = sorted((packet for _, packet in self._read(0)), key=attrgetter("due"))
         slides = [list(packets) for _, packets in groupby(inbox, attrgetter("due"))]
-        fewer = [_thinned(packets, config) for packets in slides]
-        if any(fewer):
+        if (kept := [_thinned(packets, config) for packets in slides]) != slides:
             self._clear(0)
-            self.put_back(packet for kept, whole in zip(fewer, slides, strict=True) for packet in kept or whole)
+            self.put_back(chain.from_iterable(kept))
+        return max(map(stored_size, kept), default=0)
 
     def next_due(self) -> int | None:
         return min((time for time in self._earliest if time is not None), default=None)
@@ -91,10 +91,14 @@ def packets_of(events: Batch, config: OperatorConfig) -> list[Packet]:
     return [packet for batch in cut_to_size(events) for packet in by_due(batch, config)]
 
 
-def _thinned(packets: list[Packet], config: OperatorConfig) -> list[Packet] | None:
-    """None if they have nothing to lose. A lone packet was thinned when it was made."""
+def stored_size(packets: Iterable[Packet]) -> int:
+    return sum(len(packet.body) for packet in packets)
+
+
+def _thinned(packets: list[Packet], config: OperatorConfig) -> list[Packet]:
+    """A lone packet was thinned when it was made."""
     if len(packets) == 1:
-        return None
+        return packets
     events = Batch.merge([packet.batch() for packet in packets])
     kept = thinned(events, config)
-    return packets_of(kept, config) if kept.nbytes < events.nbytes else None
+    return packets_of(kept, config) if kept.nbytes < events.nbytes else packets

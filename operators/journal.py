@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import msgpack
 
 from rollsieve.encoding.envelope import reading
+from rollsieve.operators.backlog import stored_size
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.feeder import Feeder
 from rollsieve.operators.open_sketches import OPEN_SKETCHES, SKETCH_OVERHEAD
@@ -63,7 +64,7 @@ class JournalledCell(SketchCell):
 
     def _has_room(self, fed: Sequence[Packet]) -> bool:
         cursor = self._cursor
-        size = cursor.stored_size + sum(len(packet.body) for packet in fed)
+        size = cursor.stored_size + stored_size(fed)
         return (
             self._was_open
             and cursor.sketch_size >= SMALLEST_SNAPSHOT

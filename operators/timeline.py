@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from rollsieve.encoding.columns import Batch
-from rollsieve.operators.backlog import Backlog, Bag, packets_of
+from rollsieve.operators.backlog import Backlog, Bag, packets_of, stored_size
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.cursor import Cell, Cursor
 from rollsieve.operators.gauges import Gauges
@@ -58,24 +58,26 @@ class Timeline:
         return late
 
     def _queue(self, packet: Packet, serialized: bytes) -> None:
+        absorbs_early = self._stage.absorbs_early(self._config)
+        if self._config.thins and not absorbs_early and self._has_piled_up():
+            self._thin()  # first, since this packet may be its slide's last, and then all is fed at once
         self._backlog.receive(serialized, packet.due)
         self._wake_by(packet.due)
         self._gauges.state_bytes(self._cursor.stored_size + max(sum(self._cursor.sizes), len(serialized)))
-        if self._cursor.sizes[0] <= self._cursor.inbox_floor + SMALL_INBOX:
-            return
-        if self._stage.absorbs_early(self._config):
+        if absorbs_early and self._has_piled_up():
             # For the earlier packets, so that this one need not be cut. At a window's end the next slide is not read.
             self._wake_by(max(packet.first_time, packet.due - self._config.settings.grid.slide + 1))
-        elif self._config.thins:
-            self._thin()
+
+    def _has_piled_up(self) -> bool:
+        return self._cursor.sizes[0] > self._cursor.inbox_floor + SMALL_INBOX
 
     def _thin(self) -> None:
-        """A sample does not depend on the order of events, so they can be thinned whenever they pile up."""
-        cursor, before = self._cursor, self._cursor.sizes[0]
-        self._backlog.thin_inbox(self._config)
-        size = cursor.sizes[0]
-        # A backlog of many slides has little to lose, and is not read again until it has doubled.
-        cursor.inbox_floor = size + (size if size > 0.9 * before else size // 5) + cursor.sketch_size // 5
+        """A sample does not depend on the order of events, so they can be thinned whenever they pile up.
+
+        The largest slide and the sketch may then grow by a fifth. Further slides are a backlog, which may double.
+        """
+        cursor, largest = self._cursor, self._backlog.thin_inbox(self._config)
+        cursor.inbox_floor = 2 * cursor.sizes[0] - largest + (largest + cursor.sketch_size) // 5
 
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
@@ -128,9 +130,9 @@ class Timeline:
         self._backlog.put_back([*repacked, *unopened])
         if not more_can_follow:
             return
-        if rest is not None and _size(repacked) > SMALL_INBOX:
+        if rest is not None and stored_size(repacked) > SMALL_INBOX:
             self._cursor.wake = rest.time(len(rest) // 2) + 1
-        elif len(unopened) > 1 and _size(unopened) > SMALL_INBOX:
+        elif len(unopened) > 1 and stored_size(unopened) > SMALL_INBOX:
             self._cursor.wake = sorted(packet.first_time for packet in unopened)[len(unopened) // 2] + 1
 
     def _note_stored(self, stage: Stage) -> None:
@@ -154,7 +156,3 @@ class Timeline:
     def _save_cursor(self) -> None:
         if (serialized := self._cursor.to_bytes(self._fingerprint)) != self._stored_cursor:
             self._cursor_cell.write(serialized)
-
-
-def _size(packets: list[Packet]) -> int:
-    return sum(len(packet.body) for packet in packets)
