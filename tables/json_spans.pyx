@@ -26,6 +26,8 @@ cpdef enum:
 
 cdef uint8_t[256] ORDINARY  # within a string
 ORDINARY[:] = [byte >= 32 and byte not in b'"\\' for byte in range(256)]
+cdef uint8_t[256] IN_NUMBER  # the least kind of number that may hold the byte
+IN_NUMBER[:] = [INTEGER if byte in b"-0123456789" else FLOAT if byte in b".eE+" else 0 for byte in range(256)]
 
 
 # Each `past_` function gives the place after what it names, or NULL if that is not there.
@@ -291,6 +293,42 @@ def string_lists(const uint8_t[::1] text, const int32_t[:, ::1] spans):
                     out = NULL
             bound[i + 1] = count
     return (bounds, offsets[: count + 1], content[: offset[count]]) if out else None
+
+
+def number_lists(const uint8_t[::1] text, const int32_t[:, ::1] spans):
+    """As `children`, `verbatim` and `kinds`, in one pass over lists that are known to be well formed.
+
+    Returns the lists' bounds and the numbers' offsets, bytes and kinds, or None if they hold anything but numbers.
+    """
+    cdef Py_ssize_t i, count = 0, size = total_size(text, spans)
+    bounds = np.zeros(spans.shape[0] + 1, np.int32)
+    offsets, content = np.empty(size // 2 + 1, np.int32), np.empty(size + 1, np.uint8)
+    cdef int32_t[::1] bound = bounds, offset = offsets
+    cdef uint8_t[::1] room = content
+    cdef uint8_t* out = &room[0]
+    cdef Text at, end
+    cdef int seen = 0, kinds_in_it
+    offset[0] = 0
+    with nogil:
+        for i in range(spans.shape[0]):
+            at, end = &text[spans[i, 0] + 1], &text[spans[i, 1]]
+            while out and at + 1 < end:
+                if IN_NUMBER[at[0]] == INTEGER:
+                    at += at[0] == c'-' and at[1] == c'0' and not IN_NUMBER[at[2]]
+                    kinds_in_it = 0
+                    while IN_NUMBER[at[0]]:  # the closing bracket stops it
+                        kinds_in_it |= IN_NUMBER[at[0]]
+                        out[0] = at[0]
+                        at, out = at + 1, out + 1
+                    seen |= FLOAT if kinds_in_it & FLOAT else INTEGER
+                    count += 1
+                    offset[count] = out - &room[0]
+                elif at[0] == c',' or at[0] <= 32:
+                    at += 1
+                else:
+                    out = NULL
+            bound[i + 1] = count
+    return (bounds, offsets[: count + 1], content[: offset[count]], seen) if out else None
 
 
 cdef inline uint8_t* unescape(Text* place, Text end, uint8_t* out) noexcept nogil:

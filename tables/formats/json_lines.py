@@ -106,6 +106,16 @@ class JsonRows(ArrowRows):
         """A copy finds its own objects."""
         return {name: value for name, value in vars(self).items() if name != "objects"}
 
+    def names(self, most_rows: int) -> list[str]:
+        """Objects with no other inside need not be decoded for this."""
+        texts = self.records.source[:most_rows]
+        objects = _Objects(arrays.content_of(texts), _spans_of(texts))
+        start, end = arrays.offsets_of(texts)[[0, -1]]
+        is_flat = np.count_nonzero(objects.text[start:end] == ord("{")) == np.count_nonzero(objects.sound)
+        if is_flat and (keys := json_spans.unescaped(objects.text, objects.keys)):
+            return list(arrays.text_array(*keys).unique().to_pylist())
+        return super().names(most_rows)
+
     def array(self, name: str, floats: bool = False) -> pa.Array | None:
         if len(self.objects.keys) > WIDE * len(self):
             return None
@@ -152,14 +162,22 @@ def _array(text: Text, spans: Spans, steps: list[str], floats: bool) -> pa.Array
     if kinds == STRING:
         strings = json_spans.unescaped(text, spans)
         return None if strings is None else arrays.text_array(*strings, _filled(spans))
-    if kinds in (INTEGER, FLOAT) or (floats and kinds == INTEGER | FLOAT):
-        digits = arrays.text_array(*json_spans.verbatim(text, spans), _filled(spans))
-        return arrays.cast(digits, pa.int64() if kinds == INTEGER else pa.float64())
+    if not kinds & ~(INTEGER | FLOAT):
+        return _numbers(arrays.text_array(*json_spans.verbatim(text, spans), _filled(spans)), kinds, floats)
     if kinds != LIST:
         return None
     if (lists := json_spans.string_lists(text, spans)) is not None:
         return arrays.list_array(lists[0], arrays.text_array(*lists[1:]), _filled(spans))
+    if (found := json_spans.number_lists(text, spans)) is not None:
+        numbers = _numbers(arrays.text_array(*found[1:3]), found[3], floats)
+        return None if numbers is None else arrays.list_array(found[0], numbers, _filled(spans))
     return _lists(text, spans, partial(_array, steps=[], floats=floats))
+
+
+def _numbers(digits: pa.Array, kinds: int, floats: bool) -> pa.Array | None:
+    if kinds == INTEGER | FLOAT and not floats:
+        return None
+    return arrays.cast(digits, pa.int64() if kinds == INTEGER else pa.float64())
 
 
 def _below(text: Text, spans: Spans, kinds: int, steps: list[str], floats: bool) -> pa.Array | None:
