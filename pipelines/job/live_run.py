@@ -71,7 +71,7 @@ def _build(launch: Launch, job: Job, scratch: str, report: Report) -> None:
     format = endpoints.avro(options, options.avro_schema) if _reads_avro(options) else Json()
     decoder = _decoder(job, format)
     source, whole_windows = _source(launch, job, decoder, report)
-    read = launch.pipeline | "Read" >> source.decoded_by(decoder)
+    read = launch.pipeline | "Read" >> source.interpreted_by(decoder)
     read.events.element_type = Traced
     results = read.events | PIPELINE >> Summarize(job.pipeline, job.plan)
     whole = results.summaries | "Whole" >> beam.ParDo(whole_windows).with_output_types(Summary)

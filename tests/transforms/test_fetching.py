@@ -10,12 +10,13 @@ import pytest
 from confluent_kafka import Producer
 
 from rollsieve.tables.formats.messages import read_json
-from rollsieve.transforms import Json
+from rollsieve.transforms import Json, ReadKafka, ReadOutputs
 from rollsieve.transforms.kafka import fetcher
 from rollsieve.transforms.kafka.client import KafkaTopic
 from rollsieve.transforms.kafka.poller import KafkaPoller
 from rollsieve.transforms.live.decoding import timed_payloads
 from rollsieve.transforms.live.messages import BrokerError, Message
+from support.engines import streaming_pipeline
 from support.services import wait_for
 
 LONG_AGO = 1_000_000_000
@@ -107,3 +108,9 @@ def test_a_poll_that_fails_leaves_its_messages_for_the_next(mock):
     with contextlib.closing(KafkaPoller(topic, decoder, None, 500)) as poller:
         wait_for(poll, "the messages")
     assert (seconds, outages) == (list(range(20)), [])
+
+
+def test_a_source_keeps_the_names_that_it_was_released_with():
+    read = ReadKafka("127.0.0.1:9", "posts", time="at")
+    assert read.topic_name == "posts"
+    assert isinstance(streaming_pipeline() | read.interpreted_by(interpret=BY_FIELD), ReadOutputs)

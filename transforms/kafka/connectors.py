@@ -100,6 +100,7 @@ class ReadKafka(ReadTopic):
     ) -> None:
         super().__init__(time, format, patience)
         self._topic, self._start = KafkaTopic.of(servers, topic, config), start_time(start)
+        self.topic_name = topic
         self._readers = whole_number(readers, "readers", 10_000)
         self._inherited: Sequence[bytes] = ()
         horizon = None if lateness is None else Horizon(Grid(1, 1, 0), parse_duration(lateness, "lateness"))

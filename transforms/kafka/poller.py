@@ -340,8 +340,10 @@ class KafkaPoller(ResumablePoller):
         return self._at
 
     def close(self) -> None:
-        for client in (self._fetcher, self._survey, *self._groups.values()):
-            client.close()
+        self._fetcher.close()
+        self._survey.close()
+        for group in self._groups.values():
+            group.close()
 
 
 def gaps_at_start(topic: KafkaTopic, decoder: MessageDecoder, start: int | None, to_end: bool = False) -> Sequence[Gap]:

@@ -63,6 +63,8 @@ def poll_on_direct(open_poller: Callable[[], Poller]) -> beam.PTransform[Any, An
 
 
 class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
+    topic_name: str  # as in a dead letter's origin
+
     def __init__(self, time: str | Callable[[Any], Any], format: PayloadFormat | None, patience: Duration) -> None:
         super().__init__()
         if not (isinstance(time, str) or callable(time)):
@@ -75,12 +77,12 @@ class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
 
     def with_outputs(self) -> beam.PTransform[PBegin, ReadOutputs]:
         """This transform, but returning `ReadOutputs`: the dead letters as well."""
-        return self.decoded_by(self._decoder)
+        return self.interpreted_by(self._decoder)
 
-    def decoded_by(self, decoder: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
-        """As `with_outputs`, with the elements that `decoder` makes of each poll. For the command line."""
+    def interpreted_by(self, interpret: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
+        """As `with_outputs`, with the elements that `interpret` makes of each poll. For the command line."""
         transform = copy.copy(self)
-        transform._decoder, transform._all_outputs = decoder, True
+        transform._decoder, transform._all_outputs = interpret, True
         return cast(beam.PTransform[PBegin, ReadOutputs], transform)
 
     def _poll(self, start: PBegin, direct: bool) -> PCollection[Delivery]:

@@ -78,7 +78,7 @@ class ReadPubSub(ReadTopic):
     ) -> None:
         super().__init__(time, format, patience)
         self._path, self._start = checked_path(path, "subscriptions|topics"), start_time(start)
-        self._time_attribute = time_attribute
+        self._time_attribute, self.topic_name = time_attribute, self._path
         self._horizon: Horizon | None = None
 
     def with_horizon(self, horizon: Horizon | None) -> Self:
