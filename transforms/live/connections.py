@@ -13,7 +13,7 @@ class Closable(Protocol):
 Connection = TypeVar("Connection", bound=Closable)
 
 
-class Connections(Generic[Connection]):
+class ConnectionCache(Generic[Connection]):
     """A connection is closed after lying here for about `seconds`. One that has been taken is its taker's alone."""
 
     def __init__(self, seconds: float) -> None:

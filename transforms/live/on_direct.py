@@ -20,7 +20,7 @@ from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.transforms.live.polling import Poller
-from rollsieve.transforms.live.watching import watch
+from rollsieve.transforms.live.progress import post_progress
 
 POLL_SECONDS = 0.05  # the engine has one thread, and timers wait while it polls
 
@@ -67,7 +67,7 @@ class _Evaluator(_TransformEvaluator):
         # The engine comes back to a root only when all else is done, so this watermark's summaries are out.
         before = timestamp_of(transform.poller.watermark())
         delivery = transform.poller.poll(POLL_SECONDS)
-        watch(transform.poller, (self._applied_ptransform.full_label, 0))
+        post_progress(transform.poller, (self._applied_ptransform.full_label, 0))
         self._commit_gauges()
         bundles = []
         if any(delivery):

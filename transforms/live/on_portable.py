@@ -20,10 +20,10 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 
 from rollsieve.operators.outputs import timestamp_of
-from rollsieve.transforms.live.connections import Connections
+from rollsieve.transforms.live.connections import ConnectionCache
 from rollsieve.transforms.live.polling import Delivery, ResumablePoller
+from rollsieve.transforms.live.progress import post_progress
 from rollsieve.transforms.live.shares import FLINK_KEY_GROUPS, plain_shares, shares_on_flink
-from rollsieve.transforms.live.watching import watch
 
 START, DONE = b"start", b"done"
 # Runners learn the watermark only when a turn ends, but pause between two turns.
@@ -68,7 +68,7 @@ class _Reader:
         return PAUSE_SECONDS
 
 
-_KEPT = Connections[_Reader](UNUSED_SECONDS)  # they outlive turns and DoFn instances
+_KEPT = ConnectionCache[_Reader](UNUSED_SECONDS)  # they outlive turns and DoFn instances
 
 
 class PollOnPortable(beam.PTransform[Any, Any]):
@@ -186,7 +186,7 @@ class _PollFn(beam.DoFn, beam.RestrictionProvider):
         began, poller = time.monotonic(), reader.poller
         while time.monotonic() - began < reader.turn_seconds():
             delivery = poller.poll(TURN_SECONDS)
-            watch(poller, (self._name, share[0]))
+            post_progress(poller, (self._name, share[0]))
             reader.position = poller.position()
             if not tracker.try_claim(reader.position):
                 poller.close()

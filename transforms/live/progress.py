@@ -10,7 +10,7 @@ from rollsieve.transforms.live.polling import Poller, wall_clock
 from rollsieve.transforms.live.status import BOARD, ReaderStatus
 
 
-def watch(poller: Poller, reader: tuple[Hashable, int]) -> None:
+def post_progress(poller: Poller, reader: tuple[Hashable, int]) -> None:
     """`reader` is the source and the reader's number in it. A gauge keeps one value, so each reader has its own."""
     status = ReaderStatus(poller.watermark(), poller.lag(), poller.obstacle(), tuple(poller.gaps()))
     BOARD.post(reader, status)
