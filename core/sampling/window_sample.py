@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch
+from rollsieve.encoding.numbering import among, places_in
 from rollsieve.objectives.window_defined import Sampling
 from rollsieve.sampling.cuts import cuts
 from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows, joined_facts
@@ -85,17 +86,20 @@ class WindowSample:
         totals = np.bincount(groups, counts["events"])
         covered, weights = covered_by(counts, facts), self._settled.weights
         weights *= events / (weights.sum() or 1)
-        estimates = np.bincount(contents.searchsorted(facts["content"][covered]), weights[covered], len(contents))
+        estimates = np.bincount(places_in(contents, facts["content"][covered]), weights[covered], len(contents))
         if (abs(estimates - totals) < self._sampling.objective.counting.tolerance * totals).all():
             return self._settled, None
         latest = self._counts.latest
-        self._hold(latest.where(np.isin(latest.facts["content"], np.setdiff1d(contents, facts["content"]))))
-        facts = self._settled.facts
-        by_content = np.argsort(facts["content"], kind="stable")
-        newest = by_content[facts["content"].searchsorted(contents, "right", by_content) - 1]
+        missing = contents[places_in(facts["content"], contents) < 0]
+        if len(missing):
+            self._hold(latest.where(among(latest.facts["content"], missing)))
+            facts = self._settled.facts
+            covered = covered_by(counts, facts)
+        newest, places = np.zeros(len(contents) + 1, np.int64), places_in(contents, facts["content"])
+        np.maximum.at(newest, places, np.arange(len(facts)))  # the last place takes the other contents
         counted = np.zeros(len(facts))
-        counted[newest] = totals
-        return self._settled, Counted(covered_by(counts, facts), counted)
+        counted[newest[:-1]] = totals
+        return self._settled, Counted(covered, counted)
 
     def counted_copies(self, events: int) -> NDArray[Any]:
         """The counts of large groups of exact copies, in a settled window of so many events."""
@@ -104,12 +108,11 @@ class WindowSample:
 
     def _hold(self, candidates: Rows) -> None:
         """With no weight, and until the next slide unless they are pinned."""
-        if len(candidates.facts):
-            candidates = candidates._replace(facts=candidates.facts.copy())
-            candidates.facts["chance"] = 0
-            events, facts = Rows.joined([self._settled, candidates])
-            order = np.argsort(facts["position"], kind="stable")
-            self._settled = Rows(events.take(order), facts[order])
+        candidates = candidates._replace(facts=candidates.facts.copy())
+        candidates.facts["chance"] = 0
+        events, facts = Rows.joined([self._settled, candidates])
+        order = np.argsort(facts["position"], kind="stable")
+        self._settled = Rows(events.take(order), facts.take(order))
 
     def _thinned(self, parts: list[Rows]) -> Rows:
         """Priority sampling: an event with many copies is as likely to stay as if each had a draw of its own."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rollsieve.trends.ages import AgeTables, Table, newer_and_older
 from rollsieve.trends.metrics import Distances
-from rollsieve.trends.neighbours import ring_edges, ring_sums
+from rollsieve.trends.neighbours import ball_counts, ring_edges
 
 LEAST_RISE = 4  # times the usual share
 WOBBLE = 1.4  # by this factor the share of anything known may rise and count as unchanged
@@ -41,7 +41,7 @@ class Balls:
     """Tests the newest band of age against the older ones, the two newest against the others, and so on."""
 
     def __init__(self, tables: AgeTables, farthest: float) -> None:
-        self._farthest, self._counts = farthest, np.hstack([tables.sampled, tables.estimated])
+        self._farthest, self._tables = farthest, tables
         self._newest = newer_and_older(tables.estimated)[0].T.copy()
         by_band = tables.sampled.sum(axis=0), tables.estimated.sum(axis=0), tables.lengths
         in_sample, by_share, by_length = (np.divide(*newer_and_older(each)) for each in by_band)
@@ -51,8 +51,8 @@ class Balls:
 
     def best(self, distances: Distances, rings: int, dispersion: float, least: float) -> Iterator[Ball]:
         """Each centre's most surprising ball, if it has the `least` surprise. Counts are divided by the dispersion."""
-        balls = ring_sums(distances, self._counts, self._farthest, rings).cumsum(axis=1)
-        (recent, earlier), (now, before) = map(newer_and_older, np.split(balls, 2, axis=2))
+        tables = self._tables
+        recent, earlier, now, before = ball_counts(distances, tables.sampled, tables.estimated, self._farthest, rings)
         # The centre, with its clump, is recent because it was chosen so.
         recent, earlier = recent / dispersion - 1, earlier * (WOBBLE / dispersion)
         risen = (now > before * self._least_odds) & (recent > earlier * self._odds)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rollsieve.trends.ages import Table, newer_and_older
 from rollsieve.trends.metrics import Distances
-from rollsieve.trends.neighbours import ring_sums
+from rollsieve.trends.neighbours import ball_counts
 
 RINGS = 32
 FEWEST_EXPECTED = 5  # sampled events in a ball, for its count to be about normal
@@ -18,12 +18,12 @@ def dispersion(sampled: Table, probes: Distances, farthest: float) -> float:
     `probes` are the distances from some points from before the span. Each gives the squared z-score of its smallest
     ball that is large enough. Their median is deaf to the few that have really changed.
     """
-    balls = ring_sums(probes, sampled, farthest, RINGS).cumsum(axis=1)
+    recent, earlier, _, _ = ball_counts(probes, sampled, sampled, farthest, RINGS)
     shares = newer_and_older(sampled.sum(axis=0))[0] / max(sampled.sum(), 1)
-    expected = (balls.sum(axis=2, keepdims=True) - 1) * shares  # the probe is old because it was chosen so
+    expected = (recent + earlier - 1) * shares  # the probe is old because it was chosen so
     enough = (expected >= FEWEST_EXPECTED) & (shares < 1)
     smallest = enough & (enough.cumsum(axis=1) == 1)
     if not smallest.any():
         return 1
-    squares = (newer_and_older(balls)[0] - expected)[smallest] ** 2 / (expected * (1 - shares))[smallest]
+    squares = (recent - expected)[smallest] ** 2 / (expected * (1 - shares))[smallest]
     return max(float(np.median(squares)) / MEDIAN_SQUARE - ERROR, 1)

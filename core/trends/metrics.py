@@ -50,8 +50,8 @@ class Cosine(Metric):
 
         def distances(origins: Column) -> Distances:
             left, right = _equally_long(rounded_directions(vectors_of(origins)), directions)
-            cosines = rounded_cosines(left, right, columns, least=-WHOLE).astype(np.float32)
-            return np.asarray(1 - cosines / np.float32(WHOLE))
+            apart = np.divide(rounded_cosines(left, right, columns, least=-WHOLE), -WHOLE, dtype=np.float32)
+            return np.add(apart, 1, out=apart)
 
         return distances
 

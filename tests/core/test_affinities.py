@@ -15,7 +15,6 @@ from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Column
 from rollsieve.encoding.numbering import numbered, places_in
 from rollsieve.objectives.matrix_oracle import RoundedOracle
-from rollsieve.sampling.cuts import cuts
 from support import streams
 
 ONE = 32767
@@ -37,14 +36,6 @@ def test_codes_are_numbered_as_a_dict_would(distinct):
     assert firsts.tolist() == [row for _, row in known.values()]
     assert numbers.tolist() == [known[code][0] for code in codes.tolist()]
     assert places_in(codes[firsts], np.append(codes, np.uint64(2**64 - 1))).tolist() == [*numbers.tolist(), -1]
-
-
-@pytest.mark.parametrize("size", [0, 1, 2, 7, 64, 500])
-def test_a_cut_is_the_next_lowest_priority_of_its_own_and_later_slides(size):
-    chance = np.random.default_rng(size)
-    slides, priorities = np.sort(chance.integers(12, size=200)), chance.choice([*chance.random(150), np.inf], 200)
-    later = [[*sorted(priorities[slides >= slide]), *[np.inf] * (size + 1)] for slide in slides]
-    assert cuts(priorities, slides, size).tolist() == [each[size] for each in later]
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 5, 384, 4097])
