@@ -5,6 +5,7 @@ import importlib
 import logging
 import platform
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.setting import Setting
@@ -17,12 +18,15 @@ SECTIONS = (
     "representative",
     "texts",
     "trends",
+    "exemplars",
     "end_to_end",
+    "growth",
     "beam_speed",
     "scaling",
     "quality",
     "paper",
     "live",
+    "deployed",
     "many_keys",
 )
 
@@ -31,7 +35,7 @@ parser.add_argument("sections", nargs="*", default=SECTIONS, help=f"default: {' 
 parser.add_argument("--streams", type=Path, help="a folder of NAME.txt, one item a line; default: synthetic streams")
 parser.add_argument("--paper", type=Path, help="a plain implementation of the paper to race: see core.py")
 parser.add_argument("--events", type=Path, help="a folder of embedded texts and check-ins: see representative.py")
-parser.add_argument("--baseline", default="39130fe", help="the commit to race, or none; default: the last release")
+parser.add_argument("--baseline", default="e6f182d", help="the commit to race, or none; default: the last release")
 flags = parser.parse_args()
 if unknown := set(flags.sections) - set(SECTIONS):
     parser.error(f"no section {unknown.pop()}")
@@ -43,4 +47,6 @@ with tempfile.TemporaryDirectory(prefix="rollsieve-bench-") as scratch:
         flags.streams, flags.paper, Path(scratch), flags.events, None if flags.baseline == "none" else flags.baseline
     )
     for section in flags.sections:
+        began = time.monotonic()
         importlib.import_module(f"benchmarks.{section}").run(setting)
+        print(f"\nThe section {section} took {time.monotonic() - began:.0f} s.")

@@ -1,17 +1,14 @@
-"""The objectives that the window defines, against exact greedy on each whole window and against other libraries.
+"""The objectives that the window defines, against exact greedy on each whole window.
 
 `--events FOLDER` may hold NAME.npy with a vector a row, NAME.jsonl with each row's `text` and `label`, and
 gowalla-nyc.csv.gz in SNAP's layout. Without it the streams are synthetic. Greedy here is written out in numpy, and
 shares nothing with rollsieve.
 """
 
-import contextlib
 import gzip
 import heapq
-import io
 import json
 import re
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -23,7 +20,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from benchmarks.setting import Setting, seconds, sparse, table
+from benchmarks.setting import Setting, sparse, table
 from rollsieve import CountWindow, Exemplars, FrequentTokens, Objective, SlidingSummary, TimeWindow
 from rollsieve.objectives.exemplars import BusiestAreas
 
@@ -99,8 +96,6 @@ def run(setting: Setting) -> None:
     table(
         f"Window-defined objectives, {SLIDES} slides", columns, (row for events in streams for row in _quality(events))
     )
-    columns = ["Library", "Seconds per slide", "times", "Exact value of its picks"]
-    table("Synthetic embeddings of 384 dimensions: k = 10, W = 20,000, 20 slides", columns, _rivals())
     columns = ["Events per slide", "Items held", "State in MB, single precision", "double precision"]
     table("Exemplars at 384 dimensions, an hour sliding by the minute", columns, map(_state, (100, 500, 2500)))
 
@@ -159,11 +154,11 @@ def _real(folder: Path, setting: Setting) -> Iterator[Events]:
 
 
 def _synthetic(setting: Setting) -> Iterator[Events]:
-    yield Events("embeddings", Exemplars(), of_vectors, *_embeddings(10_000))
+    yield Events("embeddings", Exemplars(), of_vectors, *embeddings(10_000))
     yield Events(setting.baskets.name, FrequentTokens(), of_tokens, setting.baskets.items)
 
 
-def _embeddings(count: int) -> tuple[Any, Any]:
+def embeddings(count: int) -> tuple[Any, Any]:
     """Noisy copies of 100 topics with a long tail, some much nearer to their topic than others."""
     chance, popularity = np.random.default_rng(0), 1 / np.arange(1, 101)
     labels = chance.choice(100, count, p=popularity / popularity.sum())
@@ -173,36 +168,6 @@ def _embeddings(count: int) -> tuple[Any, Any]:
 
 def _unit(vectors: Any) -> Any:
     return vectors.astype(np.float32) / np.linalg.norm(vectors.astype(np.float32), axis=1, keepdims=True)
-
-
-def _rivals() -> Iterator[list[object]]:
-    """Each rival is rerun on one window, and gets its similarities from one fast matrix product, which is timed too."""
-    from apricot import FacilityLocationSelection
-    from submodlib import FacilityLocationFunction
-
-    items = _embeddings(40_000)[0]
-    window, sketch = items[20_000:], SlidingSummary(Exemplars(), 10, CountWindow(20_000, 1000))
-    sketch.extend(items[:20_000], only_last=True)
-    start = time.perf_counter()
-    picks = [item.id - 20_000 for item in sketch.extend(window)[-1].items]
-    ours = (time.perf_counter() - start) / 20
-
-    def apricot(rows: Any) -> list[int]:
-        return FacilityLocationSelection(10, "precomputed", optimizer="lazy").fit(of_vectors(rows).covers).ranking
-
-    def submodlib(rows: Any) -> list[int]:
-        function = FacilityLocationFunction(len(rows), "dense", separate_rep=False, sijs=of_vectors(rows).covers)
-        return [pick for pick, _ in function.maximize(10, "LazyGreedy", show_progress=False)]
-
-    def numpy(rows: Any) -> list[int]:
-        return of_vectors(rows).greedy(10)
-
-    yield ["rollsieve", ours, 1, Exemplars().value(window[picks], window)]
-    for rival in (apricot, submodlib, numpy):
-        with contextlib.redirect_stdout(io.StringIO()):
-            compiling = seconds(lambda: rival(window[:20]), 2)  # noqa: B023 (apricot compiles anew in every fit)
-            took = seconds(lambda: picks.__setitem__(slice(None), rival(window)), 1) - compiling  # noqa: B023
-        yield [rival.__name__, took, took / ours, Exemplars().value(window[picks], window)]
 
 
 def _state(per_slide: int) -> list[object]:
