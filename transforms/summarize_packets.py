@@ -14,7 +14,7 @@ from apache_beam.transforms.util import ReshufflePerKey
 from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.operators.bounded.disk import Disk, release
-from rollsieve.operators.bounded.dofn import SummarizeGroupFn
+from rollsieve.operators.bounded.dofn import JoinGroupsFn, SummarizeGroupFn
 from rollsieve.operators.bounded.groups import as_group_packets
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.error_policy import ErrorPolicy
@@ -131,6 +131,8 @@ class SummarizeBounded(_Summarize):
 
     def _stage(self, packets: Any, label: str, stage: type[Stage], output_type: Any) -> Any:
         groups = all_at_once(packets, f"Once{label}") | f"Group{label}" >> beam.GroupByKey()
+        if _shares_disk(packets.pipeline) and isinstance(packets.pipeline.runner, FnApiRunner | SwitchingDirectRunner):
+            groups = groups | f"Join{label}" >> beam.ParDo(JoinGroupsFn()).with_output_types(groups.element_type)
         summarize = SummarizeGroupFn(self._config, stage, partial(as_group_packets, None), self._errors, self._coder)
         return _apply(groups, label, summarize, {"main": output_type, LEASES: beam.typehints.KV[bytes, str]})
 

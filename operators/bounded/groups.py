@@ -7,24 +7,33 @@ from disk and fed to its sketch.
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
 
 import msgpack
 
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.bounded.disk import Disk
 from rollsieve.operators.bounded.spill import Spill, Spilled
+from rollsieve.operators.bounded.threads import ahead
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.key_order import identity
 from rollsieve.operators.packets import Stamped
 from rollsieve.operators.packing.buffer import KeyedBatch
 from rollsieve.operators.stage import Result, Stage
+from rollsieve.settings import Settings
 
 GROUPS = 1024
-PACKET_SIZE = 1 << 22  # bytes, like the two below
+PACKET_SIZE = 1 << 22  # bytes, like the four below
 SENDER_MEMORY = 1 << 16
 RECEIVER_MEMORY = 1 << 25
+LARGE_KEY = 1 << 20  # compressed; from there on, a thread pays
+LARGE_SLIDE = 1 << 16  # compressed, in a time window
+LONG_SLIDE = 1000  # events, in a count window
+HANDED_OVER = 16  # results that a thread passes on at a time
+
+KeyEvents = tuple[bytes, list[Spilled]]
 
 
 def as_group_packets(shared: Disk | None, batches: Iterable[KeyedBatch]) -> Iterator[Stamped]:
@@ -58,16 +67,22 @@ def summarize_group(
                 if not isinstance(sent.body, bytes):
                     leases.add(sent.body[0])
                 by_key[key].append(spill.keep(sent))
+        at_once = []
         for key, own in _with_equal_keys_joined(by_key):
-            batches = _read_ahead(spill.in_order(own)) if len(own) > 8 else spill.in_order(own)
+            size = sum(spilled.size for spilled in own)
+            if size >= LARGE_KEY and _leaves_the_gil_free(config.settings, own, size):
+                at_once.append((key, own))
+                continue
+            batches = ahead([own], spill.in_order) if size >= LARGE_KEY else spill.in_order(own)
             yield from gauges.guarded(config, _summarize(stage.bounded(config, key), batches, gauges))
+        yield from _summarize_at_once(config, stage, at_once, spill, gauges)
     finally:
         spill.discard()
 
 
-def _with_equal_keys_joined(by_key: dict[bytes, list[Spilled]]) -> Iterable[tuple[bytes, list[Spilled]]]:
+def _with_equal_keys_joined(by_key: dict[bytes, list[Spilled]]) -> Iterable[KeyEvents]:
     """Of a key's spellings the least stands for all, whichever came first."""
-    joined: dict[bytes, tuple[bytes, list[Spilled]]] = {}
+    joined: dict[bytes, KeyEvents] = {}
     for key, own in by_key.items():
         spelling, earlier = joined.get(shared := identity(key), (key, []))
         joined[shared] = min(spelling, key), earlier + own
@@ -82,10 +97,29 @@ def _summarize(stage: Stage, batches: Iterator[Batch], gauges: Gauges) -> Iterat
     yield from stage.advance(END)
 
 
-def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Decompressing and the sketch both run without the GIL, so each gets a core."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = thread.submit(next, batches, None)
-            yield batch
+def _leaves_the_gil_free(settings: Settings, own: list[Spilled], size: int) -> bool:
+    """With short slides, threads would lose more in passing the GIL than they gain. A user's objective keeps it."""
+    if settings.item_format.fallible:
+        return False
+    if not settings.timed:
+        return settings.grid.slide >= LONG_SLIDE
+    span = max(spilled.last[0] for spilled in own) - min(spilled.first[0] for spilled in own)
+    return size >= LARGE_SLIDE * (span // settings.grid.slide + 1)
+
+
+def _summarize_at_once(
+    config: OperatorConfig, stage: type[Stage], keys: list[KeyEvents], spill: Spill, gauges: Gauges
+) -> Iterator[Result]:
+    """A core for each key. A key alone has one for decompressing and one for its sketch."""
+    held: list[int] = []  # Beam takes metrics only from its own thread
+
+    def results_of(events: KeyEvents) -> Iterator[list[Result]]:
+        key, own = events
+        batches = spill.in_order(own) if len(keys) > 1 else ahead([own], spill.in_order)
+        results = _summarize(stage.bounded(config, key), batches, replace(gauges, items_held=held.append))
+        return iter(lambda: list(islice(results, HANDED_OVER)), [])
+
+    for results in ahead(keys, results_of):
+        yield from results
+    for count in held:
+        gauges.items_held(count)

@@ -1,6 +1,7 @@
 """Compressed batches on a worker's disk, for bounded runs, in which no watermark lets events go early."""
 
 import heapq
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,10 @@ class Spilled(NamedTuple):
     def of(cls, batch: Batch) -> "Spilled":
         return cls(place_of(batch, 0), place_of(batch, -1), compress_quickly(batch))
 
+    @property
+    def size(self) -> int:
+        return len(self.body) if isinstance(self.body, bytes) else self.body[2]
+
     def batch(self) -> Batch:
         return decompress(self.body if isinstance(self.body, bytes) else disk.read(self.body))
 
@@ -36,16 +41,17 @@ class Spill:
     """
 
     def __init__(self, target: Disk | None, allowance: int) -> None:
-        self._disk, self._allowance = target, allowance
+        self._disk, self._allowance, self._lock = target, allowance, threading.Lock()
         self.lease: str | None = None
 
     def keep(self, spilled: Spilled) -> Spilled:
         if self._disk is None or not isinstance(spilled.body, bytes):
             return spilled
-        self._allowance -= len(spilled.body)
-        if self._allowance >= 0:
-            return spilled
-        self.lease = self.lease or self._disk.lease()
+        with self._lock:
+            self._allowance -= len(spilled.body)
+            if self._allowance >= 0:
+                return spilled
+            self.lease = self.lease or self._disk.lease()
         return spilled._replace(body=disk.write(self.lease, spilled.body))
 
     def in_order(self, batches: list[Spilled]) -> Iterator[Batch]:

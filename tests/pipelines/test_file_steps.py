@@ -8,7 +8,8 @@ from pathlib import Path
 import apache_beam as beam
 import pytest
 
-from rollsieve.transforms.files import reading, sorting
+from rollsieve.operators.bounded.threads import ahead
+from rollsieve.transforms.files import sorting
 from rollsieve.transforms.files.writing import WriteInOrder, write_lines
 from support.engines import batch_pipeline
 
@@ -34,13 +35,13 @@ def test_parts_are_read_at_the_same_time_and_each_in_order(monkeypatch):
         together.wait()
         return ((part, number) for number in range(20))
 
-    outputs = list(reading.ahead("abcd", read))
+    outputs = list(ahead("abcd", read))
     assert sorted(outputs, key=lambda output: output[0]) == [(part, n) for part in "abcd" for n in range(20)]
 
 
 def test_a_readers_error_is_raised():
     with pytest.raises(ZeroDivisionError):
-        list(reading.ahead([1, 0, 2], lambda part: [1 / part]))
+        list(ahead([1, 0, 2], lambda part: [1 / part]))
 
 
 def test_row_numbers_are_unique_over_files_and_start_from_0_in_the_first(run):

@@ -1,21 +1,12 @@
 """Reading files ahead of the steps that follow, and several at once."""
 
-import os
-import queue
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import PBegin
 
-MOST_THREADS = 4  # more would only wait for the one thread that takes their output
-AHEAD = 2  # outputs that may wait
-
-Part = TypeVar("Part")
-T = TypeVar("T")
+from rollsieve.operators.bounded.threads import ahead
 
 
 class ReadAhead(beam.PTransform[Any, Any]):
@@ -46,46 +37,3 @@ class ReadAhead(beam.PTransform[Any, Any]):
 
 def _read_share(parts: Any, read: Any) -> Any:
     return ahead(parts, read)
-
-
-def ahead(parts: Sequence[Part], read: Callable[[Part], Iterable[T]]) -> Iterator[T]:
-    """Each part's outputs in their order, interleaved with those of other parts. An error is raised here."""
-    outputs: queue.Queue[list[T] | BaseException | None] = queue.Queue(AHEAD)
-    abandoned = threading.Event()
-    waiting = deque(parts)
-
-    def offer(output: list[T] | BaseException | None) -> bool:
-        while not abandoned.is_set():
-            with suppress(queue.Full):
-                outputs.put(output, timeout=0.1)
-                return True
-        return False
-
-    def work() -> None:
-        try:
-            while part := _next_of(waiting):
-                if not all(offer([output]) for output in read(part[0])):
-                    return
-            offer(None)
-        except BaseException as error:
-            offer(error)
-
-    # Daemons, since an interrupted runner may keep this generator open until the process ends.
-    threads = [threading.Thread(target=work, daemon=True) for _ in parts[: min(MOST_THREADS, os.cpu_count() or 1)]]
-    try:
-        for thread in threads:
-            thread.start()
-        for _ in threads:
-            while (output := outputs.get()) is not None:
-                if isinstance(output, BaseException):
-                    raise output
-                yield output[0]
-    finally:
-        abandoned.set()
-
-
-def _next_of(waiting: deque[Part]) -> list[Part]:
-    try:
-        return [waiting.popleft()]
-    except IndexError:
-        return []
