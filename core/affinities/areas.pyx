@@ -1,10 +1,11 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 """Which points in space lie within a radius of each other."""
 
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from rollsieve.affinities.indices cimport check_indices
+from rollsieve.objectives.kernels cimport ones
 
 import numpy as np
 
@@ -57,25 +58,27 @@ cdef inline Py_ssize_t list_others_within(
     int32_t* listed, const int64_t* points, const double* vectors, Py_ssize_t count,
     int64_t centre, const double* origin, Py_ssize_t dimensions, double radius,
 ) noexcept nogil:
-    """Returns how many it has listed. It has no branch, which no processor could predict."""
-    cdef Py_ssize_t found = 0, i
-    cdef double squared
-    for i in range(count):
-        listed[found], squared = points[i], squared_distance(origin, vectors + i * dimensions, dimensions)
-        found += (squared <= radius * radius) & (points[i] != centre)
+    """Returns how many it has listed. They are first marked in a word, since no processor could predict a branch."""
+    cdef Py_ssize_t found = 0, first = 0, i
+    cdef uint64_t marks
+    while first < count:
+        marks = 0
+        for i in range(min(count, first + 64) - 1, first - 1, -1):
+            marks = 2 * marks + (squared_distance(origin, vectors + i * dimensions, dimensions) <= radius * radius)
+        while marks:
+            i, marks = first + ones(~marks & (marks - 1)), marks & (marks - 1)  # the lowest mark
+            if points[i] != centre:
+                listed[found] = points[i]
+                found += 1
+        first += 64
     return found
 
 
 cdef tuple bands(vectors, centres, double radius):
-    """The order of the points, and where the three bands of each centre start and where they stop.
-
-    The axes are the two on which the middle half of the points spreads most, whatever a few distant ones do.
-    """
-    some = np.sort(vectors[::1 + len(vectors) // 64], axis=0)
-    by_spread = (some[len(some) // 4] - some[3 * len(some) // 4]).argsort(kind="stable")
-    along, across = [vectors[:, axis] - vectors[:, axis].min() for axis in np.resize(by_spread, 2)]
+    """The order of the points, and where the three bands of each centre start and where they stop."""
+    along, across = [axis - axis.min() for axis in on_a_map(vectors)]
     cdef double extent = max(along.max(), across.max()) or 1
-    cdef double reach = min(radius, extent) + SLACK * extent
+    cdef double reach = min(radius, extent) + SLACK * max(extent, abs(vectors).max())
     cdef double period = extent + 3 * reach  # so that no band reaches into another strip
     keys = np.floor(across / max(reach, extent / MOST_STRIPS)) * period + along
     order = keys.argsort()
@@ -88,15 +91,32 @@ cdef tuple bands(vectors, centres, double radius):
     return order, starts.take(places[centres], axis=1), stops.take(places[centres], axis=1)
 
 
+cdef list on_a_map(vectors):
+    """Two coordinates in which no points are further apart than they really are. Any such map gives the same lists.
+
+    Points in space are seen from above their middle, where the map shrinks distances on the globe least.
+    """
+    if vectors.shape[1] < 3:
+        return [vectors[:, 0], vectors[:, -1]]
+    some = np.sort(vectors[::1 + len(vectors) // 32, :3], axis=0)
+    cdef double x, y, z
+    x, y, z = some[len(some) // 2].tolist()
+    cdef double from_axis = sqrt(x * x + y * y), from_centre = sqrt(x * x + y * y + z * z)
+    if not 0 < from_axis <= from_centre < INFINITY:
+        return [vectors[:, 0], vectors[:, 1]]
+    outwards = (vectors[:, 0] * x + vectors[:, 1] * y) / from_axis
+    east = (vectors[:, 1] * x - vectors[:, 0] * y) / from_axis
+    return [(vectors[:, 2] * from_axis - outwards * z) / from_centre, east]
+
+
 cdef places_reaching(const double[::1] keys, double offset):
     """For each of the sorted keys, the place of the first that is at least the offset above it."""
     cdef int64_t[::1] places = np.empty(len(keys), np.int64)
-    cdef Py_ssize_t own = 0, other = 0
-    cdef bint below
-    while own < keys.shape[0]:
+    cdef Py_ssize_t own, other = 0
+    for own in range(keys.shape[0]):
+        while other < keys.shape[0] and keys[other] < keys[own] + offset:
+            other += 1
         places[own] = other
-        below = other < keys.shape[0] and keys[other] < keys[own] + offset
-        own, other = own + 1 - below, other + below
     return places.base
 
 

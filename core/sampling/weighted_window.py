@@ -71,6 +71,8 @@ class WeightedWindow:
 def _grouped(kinds: NDArray[np.uint64], preferred: Indices) -> tuple[Indices, Indices]:
     """In order, the last preferred row of each kind, or else its last row. And for each row, the index of that one."""
     firsts, numbers = numbered(kinds)
+    if len(firsts) == len(kinds):
+        return firsts, numbers
     chosen = np.zeros(len(firsts), np.int64)
     np.maximum.at(chosen, numbers, np.arange(len(kinds)))
     for row in preferred.tolist():

@@ -117,6 +117,8 @@ class WindowSample:
     def _thinned(self, parts: list[Rows]) -> Rows:
         """Priority sampling: an event with many copies is as likely to stay as if each had a draw of its own."""
         facts, sampling = joined_facts(parts), self._sampling
+        if len(facts) <= sampling.size and (facts["chance"] == 1).all():
+            return Rows(Batch.concatenate([part.events for part in parts]), facts)
         priorities = np.where(facts["draw"] < facts["chance"], facts["draw"] / facts["copies"], np.inf)
         limits = cuts(priorities, facts["slide"], sampling.size)
         sampled = priorities < limits
@@ -130,8 +132,10 @@ class WindowSample:
         """`start` is the first position of a slide."""
         if self._open and self._open[0].facts["position"][0] < start:
             self.settle()
-        first = int(self._settled.facts["position"].searchsorted(start))
-        self._settled = Rows(self._settled.events.rows(first, len(self._settled.facts)), self._settled.facts[first:])
+        events, facts = self._settled
+        if len(facts) and facts["position"][0] < start:
+            first = int(facts["position"].searchsorted(start))
+            self._settled = Rows(events.rows(first, len(facts)), facts[first:])
         for slide in list(takewhile(lambda slide: self._ceilings[slide][0] < start, self._ceilings)):
             del self._ceilings[slide]
         if self._counts:
