@@ -193,3 +193,26 @@ def test_the_checkpoint_of_a_busy_open_hour_is_small_and_stays_so(kafka, flink, 
         source.send(*({"time": hour + 3_610_000, "tags": ["next"]} for _ in range(200)))
         job.wait_for(sink.summaries, "the hour's summary")
     assert sink.summaries()[0]["events"] == sent
+
+
+def test_a_large_sample_that_new_workers_restore_gives_the_file_runs_summaries(kafka, flink, tmp_path):
+    source, sink, chance, history = Topic(kafka), Topic(kafka), random.Random(0), tmp_path / "visits.jsonl"
+    vectors = ([round(chance.gauss(n % 3, 1), 3) for _ in range(128)] for n in range(2200))
+    visits = [{"id": n, "time": 1_700_000_000 + n, "vector": vector} for n, vector in enumerate(vectors)]
+    history.write_text("".join(json.dumps(visit) + "\n" for visit in visits))
+    flags = ["clicks", "--objective=exemplars", "--themes", "--rising=100s", "--window=1000s", "--slide=50s", "--k=3"]
+    expected = list(map(json.loads, rollsieve(*flags, f"--input={history}").splitlines()))
+    flags += [f"--input={source.url}", f"--output={sink.url}", *in_process_on(flink)]
+
+    def send(job, first, stop, step):
+        for end in range(first + step, stop + 1, step):
+            source.send(*visits[end - step : end])
+            job.wait_for(lambda: len(distinct(sink.summaries())) >= end // 50 - 1, "a summary")  # noqa: B023
+
+    with start(tmp_path, *flags, "--start=earliest", "--patience=1s") as job:
+        send(job, 0, 1000, 1000)
+        send(job, 1000, 1150, 50)  # single slides, which go into the journal
+        savepoint = flink.save_and_cancel(flink.running_job(), tmp_path)
+    with start(tmp_path, *flags, f"--savepoint_path={savepoint}", "--start=latest") as job:
+        send(job, 1150, 2200, 1050)
+    assert distinct(sink.summaries()) == expected[: 2200 // 50 - 1]
