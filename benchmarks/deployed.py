@@ -1,6 +1,6 @@
 """Kafka to Kafka on Flink, with one worker and with two: the rate, the delay, and the size of a checkpoint.
 
-Each job first gets a minute of history at once, and then live events. The delay and the checkpoint are taken once those
+Each job first gets its history at once, and then live events. The delay and the checkpoint are taken once those
 have filled the window. It runs once. The events are synthetic.
 """
 
@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from benchmarks.live_job import LiveJob, broker, running
 from benchmarks.setting import Setting, table
 
-WINDOW, SLIDE, PAST_SECONDS, LIVE_SECONDS = 12, 2, 60, 20
+WINDOW, SLIDE, PAST_SECONDS, LIVE_SECONDS = 12, 2, 48, 18
 LONG_AGO = 10**9
 EXEMPLARS = ("--objective=exemplars", "--themes", "--rising=6s")
 

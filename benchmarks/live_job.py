@@ -13,6 +13,7 @@ from typing import Any
 
 from confluent_kafka import Producer
 
+from benchmarks.processes import environment_for
 from benchmarks.setting import Setting
 from rollsieve.transforms.live.polling import SAMPLE_FEWEST
 
@@ -102,8 +103,7 @@ def running(
     """The job, once it has shown by a dead letter that it reads. `code` is another release to run."""
     source, sink, letters = live.Topic(kafka, PARTITIONS), live.Topic(kafka), live.Topic(kafka)
     # The worker pool starts `python`.
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    environment |= {"PYTHONPATH": str(code)} if code else {}
+    environment = environment_for(code) | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     flags = [*pipeline, "--key=site", "--start=earliest", f"--runner={runner}", *more_flags]
     flags += [f"--input={source.url}", f"--output={sink.url}", f"--rejects={letters.url}"]
     with contextlib.ExitStack() as processes:
