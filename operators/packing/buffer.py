@@ -26,11 +26,13 @@ class Buffer:
         self._keys: defaultdict[bytes, int] = defaultdict(count().__next__)
         self._batches: list[Batch] = []
         self._key_numbers: list[NDArray[np.int64]] = []
+        self._thinned: list[tuple[int, Batch]] = []  # the sorted groups, while nothing has been added to them
         self._size = 0
         self.full = False
 
     def add(self, events: PackedEvents) -> None:
         numbers = np.array(list(map(self._keys.__getitem__, events.keys)), np.int64)
+        self._thinned = []
         self._batches.append(events.batch)
         self._key_numbers.append(numbers[events.key_numbers])
         self._size += size_of(events.batch)
@@ -41,14 +43,15 @@ class Buffer:
     def _thin(self) -> None:
         """Makes room, if the objective needs only a sample of the events."""
         if self._config.thins and self._batches:
-            groups, batches = zip(*self._sorted_groups(), strict=True)
+            self._thinned = list(self._sorted_groups())
+            groups, batches = zip(*self._thinned, strict=True)
             self._batches, self._size = list(batches), sum(map(size_of, batches))
             self._key_numbers = [np.repeat(groups, list(map(len, batches)))]
 
     def drain(self) -> Iterator[KeyedBatch]:
         """Empties the buffer, which is not to be used again."""
         keys, shards = list(self._keys), self._config.shards
-        for group, events in self._sorted_groups():
+        for group, events in self._thinned or self._sorted_groups():
             key = self._config.shard_key(keys[group // shards], group % shards)
             yield from ((key, batch) for batch in cut_to_size(events))
 
