@@ -49,7 +49,7 @@ class Sketch:
         self._slide: int | None = None  # where the newest slide starts
         self._slides: deque[tuple[int, int]] = deque()  # of a time window: each live slide's start and position
         self._chosen: Sequence[Id] = ()
-        self._last_answer: Answer | None = None  # if no event has come since, and it can be repeated
+        self._last_answer: Answer | None = None  # if no event has come or gone since, and it can be repeated
 
     def feed(self, batch: Batch, only_last: bool = False) -> Iterator[Answer]:
         """With `only_last`, count windows that a later one in this batch would follow are passed over."""
@@ -150,17 +150,19 @@ class Sketch:
                 self.clock = end
             if answer.events:
                 self.next_end = end + slide
-                self._expire(end + slide - size)
+                if self._last_answer is None or self._slides[0][0] < end + slide - size:
+                    self._expire(end + slide - size)
             else:
                 self._start_afresh()
             yield answer
 
     def _answer(self, start: int, end: int) -> Answer:
-        first = self._expire(start)
-        events, before = self.position - first, self._chosen
+        before = self._chosen
         # Where events are few, many a slide neither brings one nor takes one away.
-        if (last := self._last_answer) and last.events == events:
-            return Answer(start, end, events, last.picks, last.bound, last.singles, before, last.stands_for)
+        if (last := self._last_answer) is not None:
+            return Answer(start, end, last.events, last.picks, last.bound, last.singles, before, last.stands_for)
+        first = self._expire(start)
+        events = self.position - first
         if isinstance(self.selector, SampleSelector):
             picks, bound, stands_for, themes, rising = self.selector.estimate(events, end)
             answer = Answer(start, end, events, picks, bound, (), before, stands_for, themes, rising)
@@ -176,6 +178,7 @@ class Sketch:
         """Forgets what lies before the point, and returns the position of the first event that does not."""
         while self._slides and self._slides[0][0] < start:
             self._slides.popleft()
+            self._last_answer = None
         if self.settings.timed:
             start = self._slides[0][1] if self._slides else self.position
         self.selector.expire(start)
