@@ -1,7 +1,6 @@
 """From an `Answer` to a `Summary`. It is compiled because, with many small keys, this is much of a run."""
 
 cimport cython
-from cpython.object cimport PyObject_GenericSetAttr
 
 from hashlib import blake2b
 from math import fsum
@@ -12,10 +11,17 @@ from rollsieve.encoding.plain import pack, unpack, unpack_key
 from rollsieve.summary import RisingItem, Summary, SummaryItem, Theme
 from rollsieve.times import event_time, to_datetime
 
+cdef extern from "Python.h":
+    """
+    #define set_slot(slot, owner, value) Py_TYPE(slot)->tp_descr_set(slot, owner, value)
+    """
+    int set_slot(object slot, object owner, object value) except -1
+
 NO_KEY = pack(None)
 
 cdef object blank = object.__new__
 cdef object UNCOPYABLE = object()
+cdef dict SLOTS = {kind: tuple([getattr(kind, name) for name in kind.__slots__]) for kind in (Summary, SummaryItem)}
 
 
 def ids_of(picks):
@@ -159,10 +165,10 @@ cdef tuple difference(ids, others):
 
 
 cpdef frozen(kind, tuple values):
-    """As `kind(*values)`, for a frozen dataclass with slots, whose own `__init__` takes five times as long."""
-    cdef tuple names = kind.__slots__
+    """As `kind(*values)`, for a `Summary` or a `SummaryItem`, whose own `__init__` takes five times as long."""
+    cdef tuple slots = SLOTS[kind]
     cdef Py_ssize_t field
     made = blank(kind)
-    for field in range(len(names)):
-        PyObject_GenericSetAttr(made, names[field], values[field])
+    for field in range(len(slots)):
+        set_slot(slots[field], made, values[field])
     return made

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from functools import lru_cache, partial
 from typing import Any
 
 from apache_beam.metrics import Metrics
@@ -17,6 +18,8 @@ from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
+
+BLANKS = 1024  # stamped elements that are kept for their timestamps
 
 
 class SummarizingFn(MultiOutputFn):
@@ -37,11 +40,12 @@ class SummarizingFn(MultiOutputFn):
 
     def _outputs(self, results: Iterable[Result]) -> Iterator[Any]:
         summaries = 0
+        blank_for = lru_cache(BLANKS)(partial(self._stamped, None))  # all keys' windows end at the same few times
         for result in results:
             if isinstance(result, Summary):
                 summaries += 1
                 summary, end = decoded_summary(result, self._coder) if self._coder else result, result.window_end
-                yield self._stamped(summary, from_datetime(end)) if isinstance(end, datetime) else summary
+                yield blank_for(from_datetime(end)).with_value(summary) if isinstance(end, datetime) else summary
             elif isinstance(result, SkippedEvent):
                 self._errors.rejected(result)
                 yield TaggedOutput(REJECTED, decoded_event(result, self._coder))
