@@ -62,7 +62,7 @@ def _cases(setting: Setting) -> Iterator[Case]:
     yield Case("Exemplars of embeddings", ("clicks", *EXEMPLARS), _embeddings(chance, 30_011), 4, 1000, 1000)
     yield Case("Exemplars of check-ins", ("checkins", *EXEMPLARS), _checkins(chance, 200_003), 4, 4000, 4000)
     baskets = [f'"tokens": {json.dumps(basket)}' for basket in setting.baskets.lists(100_003)]
-    yield Case("Coverage of baskets", ("sets",), baskets, 16, 25_000, 2000)
+    yield Case("Coverage of baskets", ("sets",), baskets, 16, 40_000, 2000)
 
 
 def _embeddings(chance: np.random.Generator, count: int, dimensions: int = 384) -> list[str]:
