@@ -13,6 +13,7 @@ cdef enum:
     MOST_STRIPS = 4096
     FEW_CENTRES = 32  # for which sorting the points costs more than it saves
 
+cdef double FARTHEST = 1e100  # beyond which the sums that place a point in its strip could overflow
 cdef double SLACK = 1e-9  # so that rounding cannot keep a neighbour out of a band
 
 
@@ -26,7 +27,7 @@ def within(vectors, const int64_t[::1] centres, double radius):
         | . . . . [ . . . . ] . . . |
     """
     check_indices(centres, len(vectors))
-    if len(centres) > FEW_CENTRES:
+    if len(centres) > FEW_CENTRES and abs(vectors).max() < FARTHEST:
         order, band_starts, band_stops = bands(vectors, np.asarray(centres), radius)
     else:
         order, band_starts = np.arange(len(vectors)), np.zeros((1, len(centres)), np.int64)
@@ -102,7 +103,7 @@ cdef list on_a_map(vectors):
     cdef double x, y, z
     x, y, z = some[len(some) // 2].tolist()
     cdef double from_axis = sqrt(x * x + y * y), from_centre = sqrt(x * x + y * y + z * z)
-    if not 0 < from_axis <= from_centre < INFINITY:
+    if from_axis < 1 / FARTHEST:
         return [vectors[:, 0], vectors[:, 1]]
     outwards = (vectors[:, 0] * x + vectors[:, 1] * y) / from_axis
     east = (vectors[:, 1] * x - vectors[:, 0] * y) / from_axis

@@ -44,26 +44,33 @@ class SimilarityTable:
 
     def update(self, keys: NDArray[np.uint64], between: Between) -> tuple[Matrix, Indices]:
         """The matrix for the points with these distinct keys, and their slots. The caller may change its diagonal."""
-        if not len(keys) <= len(self._matrix) <= 2 * len(keys):
-            self._forget()
-        matrix, diagonal, slots = self._matrix, self._diagonal, np.append(self._slots, -1)[places_in(self._keys, keys)]
-        if not len(matrix):
-            size = _room_for(len(keys))
-            matrix, diagonal = np.zeros((size, size), np.int16), np.zeros(size, np.int16)
-        self._forget()  # so that an error leaves no half-written table
-
+        matrix, slots = self._take(keys)
         old, new = np.flatnonzero(slots >= 0), np.flatnonzero(slots < 0)
         old = old[slots[old].argsort()]  # so that the matrix is written from front to back
         free = np.ones(len(matrix), np.bool_)
         free[slots[old]] = False
         slots[new] = np.flatnonzero(free)[: len(new)]
-        np.fill_diagonal(matrix, diagonal)
         for start in range(0, len(new), ROWS_AT_ONCE):
             rows, columns = new[start : start + ROWS_AT_ONCE], np.append(old, new[: start + ROWS_AT_ONCE])
             write_symmetrically(matrix, slots[rows], slots[columns], between(rows, columns))
 
         if len(keys) >= FEWEST_KEPT:
             self._keep(matrix, keys, slots)
+        return matrix, slots
+
+    def _take(self, keys: NDArray[np.uint64]) -> tuple[Matrix, Indices]:
+        """A matrix with room for the points, and their slots: -1 for a new one.
+
+        The table is empty until `_keep`, so an error in between leaves nothing half written.
+        """
+        matrix, slots = self._matrix, np.full(len(keys), -1)
+        if len(keys) <= len(matrix) <= 2 * len(keys):
+            places = places_in(self._keys, keys)
+            slots[places >= 0] = self._slots[places[places >= 0]]
+            np.fill_diagonal(matrix, self._diagonal)
+        else:
+            matrix = np.zeros((_room_for(len(keys)),) * 2, np.int16)
+        self._forget()
         return matrix, slots
 
     def _keep(self, matrix: Matrix, keys: NDArray[np.uint64], slots: Indices) -> None:

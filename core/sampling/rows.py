@@ -70,7 +70,8 @@ class Rows(NamedTuple):
         """One row for each of the sample's lowest draws, for the next, for the most prominent events, and `also` those.
 
         That next row marks where the sample ends, and takes over the count of all that are left out. So nothing is
-        lost from the totals, and thinning the parts of a slide first changes nothing in thinning the whole.
+        lost from the totals, and thinning the parts of a slide first changes nothing in thinning the whole. If none
+        is left out, the result is these rows themselves, and no copy.
         """
         firsts, groups = numbered(self.facts["draw"].view(np.uint64))
         draws, kept, last = self.facts["draw"][firsts], np.ones(len(firsts), np.bool_), 0

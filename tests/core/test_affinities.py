@@ -69,13 +69,14 @@ def test_rounded_gains_are_exact_for_whole_weights_in_any_order_of_columns(loops
 
 
 @pytest.mark.parametrize("radius", [1e-9, 0.3, 1, 50, 1e300])
-@pytest.mark.parametrize("shape", ["town", "lattice", "one point", "line", "globe", "a far outlier"])
+@pytest.mark.parametrize("shape", ["town", "lattice", "one point", "line", "globe", "vast", "a far outlier"])
 def test_neighbours_are_those_of_brute_force(shape, radius):
     chance = np.random.default_rng(0)
     points = {
         "town": chance.normal(size=(150, 3)) * [2, 1, 1e-4] + [1330, -4650, 4150],
         "lattice": chance.integers(5, size=(150, 3)) * 1.0,  # many lie exactly on a radius of 1
         "globe": (sphere := chance.normal(size=(150, 3))) / np.linalg.norm(sphere, axis=1, keepdims=True) * 3,
+        "vast": chance.integers(-3, 4, (80, 4)) * 1e150,
         "one point": np.ones((40, 3)),
         "line": chance.normal(size=(150, 1)),
         "a far outlier": np.vstack([chance.normal(size=(149, 3)), [[1e4, -1e4, 0]]]),
@@ -89,6 +90,13 @@ def test_neighbours_are_those_of_brute_force(shape, radius):
             assert sorted(neighbours[start:stop]) == np.flatnonzero(squared[centre] < np.inf).tolist()
         nearest = np.where(squared[centres].min(axis=0) < np.inf, squared[centres].argmin(axis=0), -1)
         assert nearest_within(points, centres, radius).tolist() == nearest.tolist()
+
+
+def test_points_whose_distances_overflow_are_listed_within_bounds():
+    points = np.random.default_rng(1).integers(-3, 4, (80, 4)) * 1e307
+    neighbours, starts, stops = within(points, np.arange(80), 1)
+    for centre, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        assert sorted(neighbours[start:stop]) == np.flatnonzero((points == points[centre]).all(axis=1)).tolist()
 
 
 @pytest.mark.parametrize("picks", [1, 16, 37])
