@@ -16,7 +16,7 @@ from rollsieve.encoding import plain
 from rollsieve.encoding.columns import Column
 from rollsieve.operators.outputs import MultiOutputFn, timestamp_of, with_types
 from rollsieve.operators.packing.arrow_columns import packed_data
-from rollsieve.pipelines.inputs.elements import RowsFn, StoredRows
+from rollsieve.pipelines.inputs.elements import RowsFn, StoredRows, pickled
 from rollsieve.pipelines.inputs.streams import natural_order, sample_of, warn_of_times
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables import arrays
@@ -72,7 +72,7 @@ def _draw(rows: Rows) -> Draw:
         records = list(alike.take(firsts).records)
         drawn |= zip(hashes, zip(records, counts, strict=True), strict=True)
         shapes[frozenset(records[0])] = hashes[0], records[0]
-    return pickle.dumps((drawn, shapes))
+    return pickled((drawn, shapes))
 
 
 def _hashes(rows: Rows) -> NDArray[np.uint64]:

@@ -1,6 +1,8 @@
 """From the tables, frames and dicts of a user's own pipeline to tables of events."""
 
 import dataclasses
+import contextlib
+import io
 import pickle
 import threading
 import uuid
@@ -36,17 +38,36 @@ from rollsieve.tables.schema import Schema
 from rollsieve.times import EARLIEST
 
 GATHERED = 4096  # dicts that are read together
+_UNPICKLABLE = pickle.PicklingError, AttributeError, TypeError
 
 # What each transform has seen in this process. Some runners make a new DoFn for each bundle.
 _SEEN: dict[uuid.UUID, tuple[StreamSchema, Warner]] = {}
 _LOCK = threading.Lock()
 
 
+def pickled(rows: Any) -> bytes:
+    """A user's row may hold anything. What cannot be pickled, such as an instance of a local class, becomes its repr."""
+    with contextlib.suppress(*_UNPICKLABLE):
+        return pickle.dumps(rows)
+    _TolerantPickler(file := io.BytesIO()).dump(rows)
+    return file.getvalue()
+
+
+class _TolerantPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        try:
+            if not isinstance(value, Rows):
+                pickle.dumps(value)
+        except _UNPICKLABLE:
+            return str, (repr(value),)
+        return NotImplemented
+
+
 class StoredRows:
     """A block of rows and their elements' times, as one element. It is pickled once, however often Beam encodes it."""
 
     def __init__(self, rows: Rows, times: NDArray[np.int64]) -> None:
-        self._pickled = pickle.dumps((rows, times))
+        self._pickled = pickled((rows, times))
 
     def load(self) -> tuple[Rows, NDArray[np.int64]]:
         rows, times = pickle.loads(self._pickled)

@@ -1,6 +1,8 @@
 """The public transforms, behind sources of their own."""
 
+import dataclasses
 import json
+import pickle
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -14,7 +16,7 @@ from rollsieve import CountWindow, TimeWindow
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.pipelines import Checkins, Clicks, Sets
 from support import streams
-from support.engines import summaries_and_rejects
+from support.engines import batch_pipeline, collect, summaries_and_rejects
 
 TIMES = [datetime.fromtimestamp(10**9 + 7 * i, UTC) for i in range(60)]
 COMMON = [{"id": f"e{i}", "shop": "ab"[i % 2], "time": time, "note": f"n{i}"} for i, time in enumerate(TIMES)]
@@ -61,6 +63,26 @@ def test_a_rejected_row_comes_back_as_it_was():
     [summary], rejected = summarize(rows, Sets(window=CountWindow(9), key="shop"))
     assert summary.events == 1
     assert sorted(repr(skipped.event) for skipped in rejected) == sorted(map(repr, rows[1:]))
+
+
+def test_rows_with_a_coder_of_their_own_need_not_be_picklable():
+    rows = [common | own for common, own in zip(COMMON, CASES["sets"][2], strict=True)]
+    local = dataclasses.make_dataclass("Local", list(rows[0]))
+
+    class LocalCoder(beam.coders.Coder):
+        def encode(self, row):
+            return pickle.dumps(vars(row))
+
+        def decode(self, encoded):
+            return local(**pickle.loads(encoded))
+
+    beam.coders.registry.register_coder(local, LocalCoder)
+    with batch_pipeline() as pipeline:
+        objects = pipeline | beam.Create(rows) | beam.Map(lambda row: local(**row)).with_output_types(local)
+        summaries = collect(objects | Sets(window=TimeWindow("1d"), k=2))
+    expected, _ = summarize(rows, Sets(window=TimeWindow("1d"), k=2))
+    assert expected[0].events == len(rows)
+    assert sorted(summaries, key=lambda summary: summary.window_end) == expected
 
 
 def test_check_ins_take_a_history_file(tmp_path):
