@@ -1,7 +1,7 @@
 """From the tables, frames and dicts of a user's own pipeline to tables of events."""
 
-import dataclasses
 import contextlib
+import dataclasses
 import io
 import pickle
 import threading
@@ -46,7 +46,7 @@ _LOCK = threading.Lock()
 
 
 def pickled(rows: Any) -> bytes:
-    """A user's row may hold anything. What cannot be pickled, such as an instance of a local class, becomes its repr."""
+    """A user's row may hold anything. What cannot be pickled, such as an object of a local class, becomes its repr."""
     with contextlib.suppress(*_UNPICKLABLE):
         return pickle.dumps(rows)
     _TolerantPickler(file := io.BytesIO()).dump(rows)
