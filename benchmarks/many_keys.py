@@ -7,11 +7,14 @@ import math
 import time
 from collections.abc import Sequence
 from statistics import median
+from typing import Any
+
+from confluent_kafka import TopicPartition
 
 from benchmarks.live_job import LiveJob, broker, event, running
 from benchmarks.setting import Setting, table
 
-SECONDS, WARM_UP = 30, 12  # the windows are full after 10
+SECONDS, WARM_UP = 27, 12  # the windows are full after 10
 LONGEST_DELAY, GROWTH = 10, 1  # seconds
 COMPARED = 5  # windows at each end of the run
 CASES = (("FlinkRunner", 1, 2000), ("DirectRunner", 1, 2000), ("FlinkRunner", 2, 3000))  # with workers and keys
@@ -43,8 +46,17 @@ def _delays(job: LiveJob, keys: int, baskets: Sequence[list[int]]) -> list[float
 
     first = job.feed(SECONDS, events_of)
     time.sleep(max(first + SECONDS + LONGEST_DELAY - time.time(), 0))  # reading now would take a core from the job
+    _, stored = job.sink.consumer.get_watermark_offsets(TopicPartition(job.sink.name, 0), timeout=60)
+    job.process.wait_for(lambda: _has_read(job.sink, stored), "the summaries to be read")
     published, ends = job.arrivals(), range(first + WARM_UP, first + SECONDS + 1)
     return [max(published[end].values()) - end if len(published.get(end, ())) == keys else math.inf for end in ends]
+
+
+def _has_read(topic: Any, count: int) -> bool:
+    """A consumer pauses when its queue has been full, so an empty read does not mean the end."""
+    while len(topic.messages) < len(topic.read()) < count:
+        pass
+    return len(topic.messages) >= count
 
 
 def _shown(delay: float) -> object:
