@@ -14,18 +14,18 @@ import_datetime()
 
 def to_json(summary):
     cdef JsonWriter writer = JsonWriter()
-    after(writer, b'{"id": ').value(summary.id)
-    after(writer, b', "key": ').value(fitted(summary.key))
-    after(writer, b', "window_start": ').value(point(summary.window_start))
-    after(writer, b', "window_end": ').value(point(summary.window_end))
-    after(writer, b', "events": ').value(summary.events)
-    after(writer, b', "value": ').value(summary.value)
-    after(writer, b', "upper_bound": ').value(summary.upper_bound)
+    write_field(writer, b'{"id": ', summary.id)
+    write_field(writer, b', "key": ', summary.key)
+    write_field(writer, b', "window_start": ', point(summary.window_start))
+    write_field(writer, b', "window_end": ', point(summary.window_end))
+    write_field(writer, b', "events": ', summary.events)
+    write_field(writer, b', "value": ', summary.value)
+    write_field(writer, b', "upper_bound": ', summary.upper_bound)
     write_records(after(writer, b', "items": '), summary.items, write_item)
-    after(writer, b', "entered": ').array(summary.entered)
-    after(writer, b', "left": ').array(summary.left)
+    write_field(writer, b', "entered": ', list(summary.entered))
+    write_field(writer, b', "left": ', list(summary.left))
     if summary.estimated:
-        after(writer, b', "estimated": ').value(True)
+        write_field(writer, b', "estimated": ', True)
     if summary.themes is not None:
         write_records(after(writer, b', "themes": '), summary.themes, write_theme)
     if summary.rising is not None:
@@ -34,27 +34,27 @@ def to_json(summary):
 
 
 cdef int write_item(JsonWriter writer, item) except -1:
-    after(writer, b'"id": ').value(item.id)
-    after(writer, b', "time": ').value(point(item.time))
-    after(writer, b', "gain": ').value(item.gain)
+    write_field(writer, b'"id": ', item.id)
+    write_field(writer, b', "time": ', point(item.time))
+    write_field(writer, b', "gain": ', item.gain)
     if item.stands_for is not None:
-        after(writer, b', "stands_for": ').value(item.stands_for)
+        write_field(writer, b', "stands_for": ', item.stands_for)
     if item.theme is not None:
-        after(writer, b', "theme": ').value(item.theme)
-    return after(writer, b', "data": ').value(fitted(item.data))
+        write_field(writer, b', "theme": ', item.theme)
+    return write_field(writer, b', "data": ', item.data)
 
 
 cdef int write_theme(JsonWriter writer, theme) except -1:
-    after(writer, b'"id": ').value(theme.id)
-    return after(writer, b', "stands_for": ').value(theme.stands_for)
+    write_field(writer, b'"id": ', theme.id)
+    return write_field(writer, b', "stands_for": ', theme.stands_for)
 
 
 cdef int write_rising(JsonWriter writer, item) except -1:
-    after(writer, b'"id": ').value(item.id)
-    after(writer, b', "time": ').value(point(item.time))
-    after(writer, b', "recent": ').value(item.recent)
-    after(writer, b', "expected": ').value(item.expected)
-    return after(writer, b', "data": ').value(fitted(item.data))
+    write_field(writer, b'"id": ', item.id)
+    write_field(writer, b', "time": ', point(item.time))
+    write_field(writer, b', "recent": ', item.recent)
+    write_field(writer, b', "expected": ', item.expected)
+    return write_field(writer, b', "data": ', item.data)
 
 
 cdef int write_records(JsonWriter writer, records, int (*write_fields)(JsonWriter, object) except -1) except -1:
@@ -71,8 +71,8 @@ cdef inline JsonWriter after(JsonWriter writer, const char* text):
     return writer
 
 
-cdef inline fitted(value):
-    return value if is_plain_json(value) else fit_for_json(value)
+cdef inline int write_field(JsonWriter writer, const char* name, value) except -1:
+    return after(writer, name).value(value if is_plain_json(value) else fit_for_json(value))
 
 
 cdef inline point(time_or_position):

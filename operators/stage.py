@@ -1,8 +1,9 @@
 """What takes events, in order, after a shuffle: one key's sketch, a group of keys, or the merger of a key's shards."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import ClassVar, Self
 
 from rollsieve.encoding.columns import Batch
@@ -14,6 +15,15 @@ from rollsieve.times import UNTIMED
 
 # A shard gives its answer as a batch for the merging stage, under the key that all its siblings share.
 Result = Summary | SkippedEvent | KeyedBatch
+
+CHUNK = 32  # results
+
+
+def chunks(results: Iterable[Result]) -> Iterator[list[Result]]:
+    """With small keys, a run takes a fifth longer if each summary is passed on before the next is made."""
+    remaining = iter(results)
+    while chunk := list(islice(remaining, CHUNK)):
+        yield chunk
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 from apache_beam.metrics import Metrics
@@ -15,7 +16,7 @@ from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.outputs import NAMESPACE, REJECTED, MultiOutputFn, stamped
 from rollsieve.operators.packing.dofns import Ship
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.operators.stage import Result, Stage
+from rollsieve.operators.stage import Result, Stage, chunks
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
 
@@ -41,7 +42,7 @@ class SummarizingFn(MultiOutputFn):
     def _outputs(self, results: Iterable[Result]) -> Iterator[Any]:
         summaries = 0
         blank_for = lru_cache(BLANKS)(partial(self._stamped, None))  # all keys' windows end at the same few times
-        for result in results:
+        for result in chain.from_iterable(chunks(results)):
             if isinstance(result, Summary):
                 summaries += 1
                 summary, end = decoded_summary(result, self._coder) if self._coder else result, result.window_end

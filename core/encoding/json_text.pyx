@@ -68,9 +68,11 @@ cdef class JsonWriter:
         if kind is float and 0 < <double>value < 1e15 and <double>value == <long long><double>value:
             self.integer(<long long><double>value)
             return append(&self.output, b".0", 2)
-        if kind is float:
+        if kind is float and isfinite(value):
             return self.verbatim(repr(value))
-        return self.verbatim("null" if value is None else "true" if value else "false")
+        if kind is bool or value is None:
+            return self.verbatim("null" if value is None else "true" if value else "false")
+        raise TypeError(f"this {kind.__name__} is not plain JSON")
 
     cdef int array(self, values) except -1:
         cdef Py_ssize_t start = self.output.size

@@ -8,7 +8,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain
 
 import msgpack
 
@@ -21,7 +21,7 @@ from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.key_order import identity
 from rollsieve.operators.packets import Stamped
 from rollsieve.operators.packing.buffer import KeyedBatch
-from rollsieve.operators.stage import Result, Stage
+from rollsieve.operators.stage import Result, Stage, chunks
 from rollsieve.settings import Settings
 
 GROUPS = 1024
@@ -31,7 +31,6 @@ RECEIVER_MEMORY = 1 << 25
 LARGE_KEY = 1 << 20  # compressed; from there on, a thread pays
 LARGE_SLIDE = 1 << 16  # compressed, in a time window
 LONG_SLIDE = 1000  # events, in a count window
-HANDED_OVER = 16  # results that a thread passes on at a time
 
 KeyEvents = tuple[bytes, list[Spilled]]
 
@@ -67,26 +66,23 @@ def summarize_group(
                 if not isinstance(sent.body, bytes):
                     leases.add(sent.body[0])
                 by_key[key].append(spill.keep(sent))
-        at_once = []
-        for key, own in _with_equal_keys_joined(by_key):
-            size = sum(spilled.size for spilled in own)
-            if size >= LARGE_KEY and _leaves_the_gil_free(config.settings, own, size):
-                at_once.append((key, own))
-                continue
-            batches = ahead([own], spill.in_order) if size >= LARGE_KEY else spill.in_order(own)
-            yield from gauges.guarded(config, _summarize(stage.bounded(config, key), batches, gauges))
-        yield from _summarize_at_once(config, stage, at_once, spill, gauges)
+        keys = _with_equal_keys_joined(by_key)
+        at_once = {key: own for key, own in keys if _leaves_the_gil_free(config.settings, own)}
+        in_turn = [(key, own) for key, own in keys if key not in at_once or len(at_once) == 1]
+        yield from _summarize_in_turn(config, stage, in_turn, spill, gauges)
+        if len(at_once) > 1:
+            yield from _summarize_at_once(config, stage, list(at_once.items()), spill, gauges)
     finally:
         spill.discard()
 
 
-def _with_equal_keys_joined(by_key: dict[bytes, list[Spilled]]) -> Iterable[KeyEvents]:
+def _with_equal_keys_joined(by_key: dict[bytes, list[Spilled]]) -> list[KeyEvents]:
     """Of a key's spellings the least stands for all, whichever came first."""
     joined: dict[bytes, KeyEvents] = {}
     for key, own in by_key.items():
         spelling, earlier = joined.get(shared := identity(key), (key, []))
         joined[shared] = min(spelling, key), earlier + own
-    return joined.values()
+    return list(joined.values())
 
 
 def _summarize(stage: Stage, batches: Iterator[Batch], gauges: Gauges) -> Iterator[Result]:
@@ -97,9 +93,34 @@ def _summarize(stage: Stage, batches: Iterator[Batch], gauges: Gauges) -> Iterat
     yield from stage.advance(END)
 
 
-def _leaves_the_gil_free(settings: Settings, own: list[Spilled], size: int) -> bool:
+def _summarize_in_turn(
+    config: OperatorConfig, stage: type[Stage], keys: list[KeyEvents], spill: Spill, gauges: Gauges
+) -> Iterator[Result]:
+    """Another core decompresses a large key's events."""
+    for key, own in keys:
+        batches = ahead([own], spill.in_order) if _size(own) >= LARGE_KEY else spill.in_order(own)
+        yield from gauges.guarded(config, _summarize(stage.bounded(config, key), batches, gauges))
+
+
+def _summarize_at_once(
+    config: OperatorConfig, stage: type[Stage], keys: list[KeyEvents], spill: Spill, gauges: Gauges
+) -> Iterator[Result]:
+    """Each core takes a key."""
+    held: list[int] = []  # Beam takes metrics only from its own thread
+    noting = replace(gauges, items_held=held.append)
+
+    def chunks_of(events: KeyEvents) -> Iterator[list[Result]]:
+        key, own = events
+        return chunks(_summarize(stage.bounded(config, key), spill.in_order(own), noting))
+
+    yield from chain.from_iterable(ahead(keys, chunks_of))
+    for count in held:
+        gauges.items_held(count)
+
+
+def _leaves_the_gil_free(settings: Settings, own: list[Spilled]) -> bool:
     """With short slides, threads would lose more in passing the GIL than they gain. A user's objective keeps it."""
-    if settings.item_format.fallible:
+    if (size := _size(own)) < LARGE_KEY or settings.item_format.fallible:
         return False
     if not settings.timed:
         return settings.grid.slide >= LONG_SLIDE
@@ -107,19 +128,5 @@ def _leaves_the_gil_free(settings: Settings, own: list[Spilled], size: int) -> b
     return size >= LARGE_SLIDE * (span // settings.grid.slide + 1)
 
 
-def _summarize_at_once(
-    config: OperatorConfig, stage: type[Stage], keys: list[KeyEvents], spill: Spill, gauges: Gauges
-) -> Iterator[Result]:
-    """A core for each key. A key alone has one for decompressing and one for its sketch."""
-    held: list[int] = []  # Beam takes metrics only from its own thread
-
-    def results_of(events: KeyEvents) -> Iterator[list[Result]]:
-        key, own = events
-        batches = spill.in_order(own) if len(keys) > 1 else ahead([own], spill.in_order)
-        results = _summarize(stage.bounded(config, key), batches, replace(gauges, items_held=held.append))
-        return iter(lambda: list(islice(results, HANDED_OVER)), [])
-
-    for results in ahead(keys, results_of):
-        yield from results
-    for count in held:
-        gauges.items_held(count)
+def _size(own: list[Spilled]) -> int:
+    return sum(spilled.size for spilled in own)

@@ -45,11 +45,11 @@ class Spill:
         self.lease: str | None = None
 
     def keep(self, spilled: Spilled) -> Spilled:
-        if self._disk is None or not isinstance(spilled.body, bytes):
+        if not isinstance(spilled.body, bytes):
             return spilled
         with self._lock:
             self._allowance -= len(spilled.body)
-            if self._allowance >= 0:
+            if self._disk is None or self._allowance >= 0:
                 return spilled
             self.lease = self.lease or self._disk.lease()
         return spilled._replace(body=disk.write(self.lease, spilled.body))
@@ -65,7 +65,10 @@ class Spill:
         return in_order(batches)
 
     def discard(self) -> None:
-        disk.release([self.lease] if self.lease else [])
+        """It writes no more, even for a thread that is still merging when another has failed."""
+        with self._lock:
+            self._disk = None
+            disk.release([self.lease] if self.lease else [])
 
 
 def _sequences(batches: list[Spilled]) -> list[list[Spilled]]:

@@ -92,6 +92,13 @@ def test_a_summarys_json_is_that_of_its_dict():
         assert to_json(summary) == json.dumps(summary.to_dict(), ensure_ascii=False).encode()
 
 
+def test_a_summary_that_its_user_has_given_other_numbers_is_still_json():
+    item = SummaryItem(np.int64(3), None, np.float32(0.5), None)
+    record = json.loads(to_json(Summary("0f", None, 0, 9, np.int64(7), np.float64(2.5), math.inf, (item,), (), ())))
+    assert (record["events"], record["value"], record["upper_bound"]) == (7, 2.5, None)
+    assert record["items"] == [{"id": 3, "time": None, "gain": 0.5, "data": None}]
+
+
 def sparse_times(chance, count):
     """Seconds, with many slides between them that neither bring an event nor take one away."""
     return np.cumsum([chance.choice([0, 0, 0.1, 0.5, 2, 3, 5, 9]) for _ in range(count)]).tolist()

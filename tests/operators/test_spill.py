@@ -28,3 +28,9 @@ def test_unsorted_input_is_merged_in_passes(times, tmp_path, monkeypatch):
     assert max(largest) < 300
     disk.discard()
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_discarded_spill_takes_no_lease(tmp_path):
+    disk, spilled = Spill(Disk(str(tmp_path)), allowance=0), Spilled.of(Batch.of([(0, pack_id(1), b"", b"")]))
+    disk.discard()
+    assert (disk.keep(spilled), disk.lease) == (spilled, None)

@@ -55,7 +55,7 @@ def test_threads_change_no_summary_and_no_metric(monkeypatch, feeding_threads, j
     monkeypatch.setattr(dofn, "JOINED_SIZE", joined_size)
     assert outcome(objective, window, **options) == expected
     assert len(expected[0]) > 50
-    assert len(feeding_threads) > 1
+    assert len(feeding_threads) > 1 or joined_size == 1
 
 
 def test_a_users_objective_is_called_from_one_thread(monkeypatch, feeding_threads):
