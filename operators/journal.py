@@ -40,7 +40,8 @@ class JournalledCell(SketchCell):
         feeder = _OpenFeeder(self._config, self._key, sketch, self._cursor.progress)
         for now, size in self._cursor.journal:
             with reading():
-                entry = msgpack.unpackb(stored[end : (end := end + size)])
+                entry = msgpack.unpackb(stored[end : end + size])
+            end += size
             # The results went out when the entry was written.
             for batch in in_order(Packet.from_bytes(packet, self._config.fingerprint) for packet in entry):
                 deque(feeder.feed(batch), 0)

@@ -14,6 +14,7 @@ from rollsieve.operators.stage import Result, Stage
 from rollsieve.times import UNTIMED, format_millis
 
 SMALL_INBOX = 1 << 17  # bytes of events that may simply wait for the end of their slide
+THINNING_SLACK = 0.2  # the share by which a sampled key's state may grow before it is thinned again
 
 
 class Timeline:
@@ -74,10 +75,14 @@ class Timeline:
     def _thin(self) -> None:
         """A sample does not depend on the order of events, so they can be thinned whenever they pile up.
 
-        The largest slide and the sketch may then grow by a fifth. Further slides are a backlog, which may double.
+        All slides but the largest are a backlog. That has little to lose, and may double before it is read again.
         """
-        cursor, largest = self._cursor, self._backlog.thin_inbox(self._config)
-        cursor.inbox_floor = 2 * cursor.sizes[0] - largest + (largest + cursor.sketch_size) // 5
+        largest = self._backlog.thin_inbox(self._config)
+        backlog = self._cursor.sizes[0] - largest
+        self._let_inbox_grow(backlog + THINNING_SLACK * (largest + self._cursor.sketch_size))
+
+    def _let_inbox_grow(self, size: float) -> None:
+        self._cursor.inbox_floor = self._cursor.sizes[0] + int(size)
 
     def wake(self, timer: int, sketch_parts: Bag) -> Iterator[Result]:
         """Does what is due by the timer's time. A stale or repeated timer finds nothing to do."""
@@ -139,9 +144,9 @@ class Timeline:
         cursor = self._cursor
         if self._stage.absorbs_early(self._config):
             # Absorbing rewrites the sketch and what still waits, so it pays only once as much again has come.
-            cursor.inbox_floor = 2 * cursor.sizes[0] + cursor.sketch_size
+            self._let_inbox_grow(cursor.sizes[0] + cursor.sketch_size)
         else:
-            cursor.inbox_floor = cursor.sizes[0] + cursor.sketch_size // 5
+            self._let_inbox_grow(THINNING_SLACK * cursor.sketch_size)
         if (heap := stage.heap_bytes()) is not None:
             self._gauges.heap_bytes(heap)
 

@@ -89,18 +89,26 @@ def test_polls_of_a_limited_size_give_each_message_once_and_whole(mock, monkeypa
         assert messages.ids().to_pylist() == [message.id for message in messages]
 
 
-def test_a_poll_that_fails_leaves_its_messages_for_the_next(mock):
+@pytest.mark.parametrize("failing", ["the decoder", "the check that follows"])
+def test_a_poll_that_fails_leaves_its_messages_for_the_next(failing, mock, monkeypatch):
     (producer, topic), outages, seconds = mock, [BrokerError("the registry does not answer")], []
 
+    def fail_once():
+        monkeypatch.undo()
+        raise outages.pop()
+
     def decoder(messages):
-        if outages:
+        if outages and failing == "the decoder":
             raise outages.pop()
+        if outages:
+            monkeypatch.setattr(poller, "_next_check", 0)
+            monkeypatch.setattr(poller, "_check", fail_once)
         return BY_FIELD(messages)
 
     def poll():
         with contextlib.suppress(BrokerError):
             seconds.extend(event["at"] - LONG_AGO for event, _ in poller.poll(0.1).events)
-        return poller.lag() == 0
+            return poller.lag() == 0
 
     for second in range(20):
         producer.produce("posts", json.dumps({"at": LONG_AGO + second}), partition=0)

@@ -20,7 +20,10 @@ class Group:
         self._consumer.poll(0)
         place, name = library().TopicPartition, self._topic.name
         if places := [place(name, number, offset, (notes or {}).get(number, "")) for number, offset in offsets.items()]:
-            self._consumer.commit(offsets=places)
+            try:
+                self._consumer.commit(offsets=places)
+            except library().KafkaException as error:
+                self._committed(error.args[0], ())
 
     def _committed(self, error: Any, places: Sequence[Any]) -> None:
         errors = [each for each in (error, *(place.error for place in places)) if each is not None]

@@ -111,6 +111,7 @@ class KafkaPoller(ResumablePoller):
         if wall_clock() > self._at.checked + RECONNECTING:
             self._estimator.hold()
         self._loaded_at = self._at.checked
+        self._undelivered: Delivery | None = None
         self._decoder = copy.copy(self._new_decoder)
         if isinstance(self._decoder, InferringDecoder) and self._at.schema is not None:
             self._decoder.restore(self._at.schema)
@@ -127,22 +128,28 @@ class KafkaPoller(ResumablePoller):
         return not self._ends or (not self._sampling and any(map(self.has_unread, self._fetcher.unheard)))
 
     def poll(self, seconds: float) -> Delivery:
-        if self._bookmarker is not None:
-            self._bookmarker.write(self._position(), wall_clock())
-        delivery = Delivery([], [])
-        if self._sampling:
-            time.sleep(seconds)
-        elif self._ends:
-            try:
-                delivery = self._read(seconds)
-            except Exception:  # DirectRunner tries again with this very poller, so the consumer must go back
-                self._fetcher.unassign(list(self._at.offsets))
-                self._assign(self._at.offsets)
-                raise
+        """DirectRunner tries again with this very poller, so a poll that fails leaves its messages for the next."""
+        if self._undelivered is None:
+            if self._bookmarker is not None:
+                self._bookmarker.write(self._position(), wall_clock())
+            self._undelivered = self._next_delivery(seconds)
         if self.behind or not self._ends or wall_clock() >= self._next_check:
             self._check()
-        delivery.dead_letters.extend(self._gap_finder.report())
+        self._undelivered.dead_letters.extend(self._gap_finder.report())
+        delivery, self._undelivered = self._undelivered, None
         return delivery
+
+    def _next_delivery(self, seconds: float) -> Delivery:
+        if self._sampling:
+            time.sleep(seconds)
+        if self._sampling or not self._ends:
+            return Delivery([], [])
+        try:
+            return self._read(seconds)
+        except Exception:  # the consumer is now ahead of the position
+            self._fetcher.unassign(list(self._at.offsets))
+            self._assign(self._at.offsets)
+            raise
 
     def _read(self, seconds: float) -> Delivery:
         messages, reached, self.behind = self._fetcher.fetch(seconds)
