@@ -138,6 +138,19 @@ def nearest_within(vectors, const int64_t[::1] centres, double radius):
     return nearest.base
 
 
+def heaviest_of_each(const int64_t[::1] areas, Py_ssize_t count, const double[::1] weights):
+    """For each of so many areas, the first of its heaviest points, or 0 if it has none. `areas` may hold -1."""
+    if len(areas) != len(weights):
+        raise ValueError("there must be one weight for each point")
+    cdef int64_t[::1] heaviest = np.zeros(count, np.int64)
+    cdef double[::1] most = np.full(count, -1.0)
+    cdef Py_ssize_t point
+    for point in range(areas.shape[0]):
+        if 0 <= areas[point] < count and weights[point] > most[areas[point]]:
+            heaviest[areas[point]], most[areas[point]] = point, weights[point]
+    return heaviest.base
+
+
 cdef inline double squared_distance(const double* x, const double* y, Py_ssize_t dimensions) noexcept nogil:
     cdef double squared = 0
     cdef Py_ssize_t axis

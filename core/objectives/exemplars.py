@@ -7,6 +7,7 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.affinities.areas import heaviest_of_each, nearest_within
 from rollsieve.affinities.base import Affinities
 from rollsieve.affinities.dense import JaccardAffinities, VectorAffinities
 from rollsieve.affinities.sparse import Areas
@@ -17,7 +18,7 @@ from rollsieve.encoding.codes import unpack_id
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.containers import as_token_lists
 from rollsieve.objectives.formats import ItemFormat, TokenSets, Vectors
-from rollsieve.objectives.vectors import Kernel, checked_dimensions, positive
+from rollsieve.objectives.vectors import Kernel, checked_dimensions, positive, vectors_of
 from rollsieve.objectives.window_defined import Counting, Points, WindowDefined
 
 # How many pairs of a candidate and a point one summary may look at: on a sample, and on a whole window.
@@ -125,8 +126,8 @@ class BusiestAreas(_FacilityLocation, name="busiest areas"):
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
         """The busiest point of each area, which stays while the pick moves around it."""
-        nearest = self.nearest(points, picks)
-        return np.asarray(np.where(nearest == np.arange(len(picks))[:, None], points.weights, -1).argmax(axis=1))
+        nearest = nearest_within(vectors_of(points.events.features), picks, self._radius)
+        return heaviest_of_each(nearest, len(picks), points.weights)
 
     def describe_picks(self, points: Points, picks: NDArray[np.int64]) -> list[tuple[int, bytes, bytes, bytes]]:
         described = super().describe_picks(points, picks)

@@ -10,6 +10,7 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.numbering import numbered
 from rollsieve.objectives.window_defined import Sampling, WindowDefined
 from rollsieve.sampling import tallies
+from rollsieve.sampling.draws import draw
 
 # Stored state holds these records as they are.
 FACTS = np.dtype(
@@ -39,14 +40,7 @@ class Rows(NamedTuple):
         facts = np.zeros(len(events), FACTS)
         own_ceilings = objective.ceilings(events.features)
         facts["copies"], facts["ceiling"] = tallies.totals(events, own_ceilings)
-        facts["position"] = position + facts["copies"].cumsum() - facts["copies"]
-        by_position = _mixed(facts["position"].astype(np.uint64) + 1)
-        named = events.ids.sizes() > 0
-        facts["content"] = events.features.hashes()
-        facts["identity"] = _mixed(np.where(named, events.ids.hashes(), by_position)) ^ facts["content"]
-        bits = _mixed(facts["identity"] ^ _mixed(events.times.astype(np.uint64))) if timed else by_position
-        facts["draw"], facts["chance"] = (bits >> 11) / 2.0**53, 1
-        facts["prominence"] = facts["draw"] - own_ceilings
+        draw(facts, events, own_ceilings, position, timed)
         return cls(events, facts)
 
     @classmethod
@@ -96,10 +90,3 @@ NO_ROWS = Rows(Batch.of([]), np.zeros(0, FACTS))
 def joined_facts(parts: Sequence[Rows]) -> NDArray[Any]:
     """As bytes, since numpy would copy them field by field."""
     return np.concatenate([part.facts.view(np.uint8) for part in parts]).view(FACTS)
-
-
-def _mixed(bits: NDArray[Any]) -> NDArray[Any]:
-    """The SplitMix64 finaliser."""
-    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(bits ^ (bits >> 31))

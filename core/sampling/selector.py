@@ -147,9 +147,9 @@ class SampleSelector:
         if self._charges:
             candidates = candidates[charges_of(window.points.events.data)["cost"] <= self._limits["budget"]]
         if self._algorithm == "random" or not len(candidates):
-            return self._first_that_fit(window, _by_draw(window, candidates))
+            return self._first_that_fit(window, window.by_draw(candidates))
         if len(candidates) > most:
-            candidates = _by_draw(window, candidates)[:most]
+            candidates = window.by_draw(candidates)[:most]
         if len(candidates) < len(window.kinds):
             candidates = np.union1d(candidates, incumbents)
         oracle = affinities.oracle(candidates, window.points.weights, window.points.surplus)
@@ -188,7 +188,3 @@ class SampleSelector:
             self.themes.load(batch.rows(events, len(batch)), *themes)
             batch = batch.rows(0, events)
         self._sample.load(batch, structure)
-
-
-def _by_draw(window: WeightedWindow, points: Indices) -> Indices:
-    return points[window.lowest_draws[points].argsort(kind="stable")]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from rollsieve.affinities.base import Affinities, Indices, Weights
 from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
-from rollsieve.encoding.numbering import numbered
 from rollsieve.objectives.window_defined import Points, WindowDefined
+from rollsieve.sampling.points import grouped, weighed
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.window_sample import Counted
 
@@ -22,7 +22,6 @@ class WeightedWindow:
     Attributes:
         representatives: The row of each point.
         kinds: Of the points.
-        lowest_draws: Of each point's events.
         point_of: For each row.
     """
 
@@ -30,29 +29,28 @@ class WeightedWindow:
         self, rows: Rows, kinds: NDArray[np.uint64], events: int, incumbent_rows: Indices, counted: Counted | None
     ) -> None:
         """`events` is how many the window holds."""
-        self.representatives, self.point_of = _grouped(kinds, incumbent_rows)
+        self.representatives, self.point_of = grouped(kinds, incumbent_rows)
         self.kinds, self._events = kinds[self.representatives], events
-        facts, point_of = rows.facts, self.point_of
-        self.lowest_draws = np.ones(len(self.kinds))
-        np.minimum.at(self.lowest_draws, point_of, facts["draw"])
-
+        self._draws = rows.facts["draw"]
         weights = rows.weights if counted is None else rows.weights * ~counted.replaced
-        sampled = weights > 0
-        surplus = _sums(point_of, (weights - facts["copies"]) * sampled)
-        seen_once = np.bincount(point_of, sampled) == 1
         distinct = rows.events if len(self.kinds) == len(kinds) else rows.events.take(self.representatives)
-        self.points = Points(distinct, _sums(point_of, weights), surplus * seen_once)
+        self.points = Points(distinct, *weighed(self.point_of, len(self.kinds), weights, rows.facts["copies"]))
         self._counted = np.zeros(len(self.kinds))
         if counted is not None:
-            self._add_counts(_sums(point_of, counted.events))
+            self._add_counts(_sums(self.point_of, counted.events))
 
     def _add_counts(self, counted: Weights) -> None:
         """The sampled events share what the counts leave of the window."""
         events, weights, surplus = self.points
         scale = (self._events - counted.sum()) / (weights.sum() or 1)
         self.points = Points(events, counted + scale * weights, scale * surplus * (counted == 0))
-        self.lowest_draws /= np.maximum(counted, 1)
         self._counted = counted
+
+    def by_draw(self, points: Indices) -> Indices:
+        """In a random order: that of their events' lowest draws, as if each counted event had one of its own."""
+        lowest = np.ones(len(self.kinds))
+        np.minimum.at(lowest, self.point_of, self._draws)
+        return points[(lowest / np.maximum(self._counted, 1))[points].argsort(kind="stable")]
 
     def appraise(self, affinities: Affinities, picks: Indices) -> tuple[Indices, list[float], list[int]]:
         """The picks, best first, with their estimated gains and the number of events that each stands for."""
@@ -66,20 +64,6 @@ class WeightedWindow:
         picks = picks[list(order)]
         stands_for = _sums(affinities.nearest(picks, weights) + 1, weights, 1 + len(picks))[1:]
         return picks, list(gains), _rounded(stands_for)
-
-
-def _grouped(kinds: NDArray[np.uint64], preferred: Indices) -> tuple[Indices, Indices]:
-    """In order, the last preferred row of each kind, or else its last row. And for each row, the index of that one."""
-    firsts, numbers = numbered(kinds)
-    if len(firsts) == len(kinds):
-        return firsts, numbers
-    chosen = np.zeros(len(firsts), np.int64)
-    np.maximum.at(chosen, numbers, np.arange(len(kinds)))
-    for row in preferred.tolist():
-        chosen[numbers[row]] = row
-    is_chosen = np.zeros(len(kinds), np.bool_)
-    is_chosen[chosen] = True
-    return np.flatnonzero(is_chosen), (is_chosen.cumsum() - 1)[chosen][numbers]
 
 
 def true_value(objective: WindowDefined, picks: Batch, window: Batch, given: Sequence[bytes] = ()) -> float:

@@ -9,6 +9,7 @@ from rollsieve import CountWindow, Exemplars, FrequentTokens, SlidingSummary
 from rollsieve.encoding.columns import Batch
 from rollsieve.sampling.counters import COUNTER, NO_COUNTERS, merged
 from rollsieve.sampling.cuts import cuts
+from rollsieve.sampling.points import grouped, weighed
 from rollsieve.trends.neighbours import ball_counts, ring_edges
 
 
@@ -64,6 +65,24 @@ def test_swaps_among_many_candidates_are_those_of_trying_every_one(seed, k):
 
     [summary] = SlidingSummary(FrequentTokens(), k, CountWindow(len(sets))).extend(list(map(sorted, sets)))
     assert sorted(item.id for item in summary.items) == sorted(picks)
+
+
+@pytest.mark.parametrize("distinct", [1, 9, 10**9])
+def test_rows_of_one_kind_are_one_point(distinct):
+    chance = np.random.default_rng(0)
+    kinds, preferred = chance.integers(distinct, size=60, dtype=np.uint64), np.array([2, 3, 11])
+    weights, copies = chance.integers(3, size=60) * 5.0, chance.integers(1, 4, 60)
+    rows_of = [np.flatnonzero(kinds == kind) for kind in set(kinds)]
+    by_representative = sorted((max(rows, key=lambda row: (row in preferred, row)), rows) for rows in rows_of)
+
+    representatives, point_of = grouped(kinds, preferred)
+    totals, surplus = weighed(point_of, len(representatives), weights, copies)
+    assert representatives.tolist() == [row for row, _ in by_representative]
+    for point, (_, rows) in enumerate(by_representative):
+        sampled = rows[weights[rows] > 0]
+        assert (point_of[rows] == point).all()
+        assert totals[point] == weights[rows].sum()
+        assert surplus[point] == ((weights - copies)[sampled].sum() if len(sampled) == 1 else 0)
 
 
 def test_balls_are_counted_as_by_masks():
