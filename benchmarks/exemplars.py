@@ -7,12 +7,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from apricot import FacilityLocationSelection
+
 from benchmarks import top_tags
+from benchmarks.apricot_kernels import compile_only_once
 from benchmarks.end_to_end import write_checkins
 from benchmarks.posts import FLAGS, posts_file
 from benchmarks.processes import RUNS, Program, race
 from benchmarks.representative import embeddings, of_vectors
-from benchmarks.setting import Setting, seconds, table
+from benchmarks.setting import Setting, table
 from benchmarks.sketch_race import Case, race_sketches
 from rollsieve import CountWindow, Exemplars, SlidingSummary
 
@@ -73,8 +76,7 @@ def _slides(setting: Setting) -> Iterator[list[object]]:
 
 def _libraries() -> Iterator[list[object]]:
     """Each rival is rerun on one window, and gets its similarities from one fast matrix product, which is timed too."""
-    from apricot import FacilityLocationSelection
-
+    compile_only_once()
     items = embeddings(2 * RIVALS_WINDOW)[0]
     window, sketch = items[RIVALS_WINDOW:], SlidingSummary(Exemplars(), 10, CountWindow(RIVALS_WINDOW, SLIDE))
     sketch.extend(items[:RIVALS_WINDOW], only_last=True)
@@ -95,6 +97,7 @@ def _libraries() -> Iterator[list[object]]:
     yield ["rollsieve", 1000 * ours, 1, Exemplars().value(window[picks], window)]
     for name, rival in (('`algorithm="greedy"`', own_greedy), ("Lazy greedy in numpy", numpy), ("apricot", apricot)):
         with contextlib.redirect_stdout(io.StringIO()):
-            compiling = seconds(lambda: rival(window[:20]), 2)  # noqa: B023 (apricot compiles anew in every fit)
-            took = seconds(lambda: picks.__setitem__(slice(None), rival(window)), 1) - compiling  # noqa: B023
+            rival(window[:20])
+            start = time.perf_counter()
+            picks, took = rival(window), time.perf_counter() - start
         yield [name, 1000 * took, took / ours, Exemplars().value(window[picks], window)]

@@ -7,6 +7,7 @@ from typing import Any
 from apricot import MaxCoverageSelection
 from submodlib import SetCoverFunction
 
+from benchmarks.apricot_kernels import compile_only_once
 from benchmarks.setting import Setting, Stream, seconds, sparse, table
 from rollsieve import CountWindow, Coverage, SlidingSummary
 
@@ -50,7 +51,7 @@ def _row(stream: Stream) -> list[object]:
 
 
 def _apricot(window: Any) -> float:
-    """It compiles its kernels anew in every `fit`. That time is measured on a tiny input, and left out."""
+    compile_only_once()
     selection = MaxCoverageSelection(K, optimizer="lazy")
-    compiling = seconds(lambda: selection.fit(window[: 2 * K]), RUNS)
-    return seconds(lambda: selection.fit(window), RUNS) - compiling
+    selection.fit(window[: 2 * K])
+    return seconds(lambda: selection.fit(window), RUNS)
