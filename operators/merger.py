@@ -15,6 +15,7 @@ from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Progress, Stage
 from rollsieve.settings import Settings
+from rollsieve.sketch import FOREVER
 from rollsieve.summary import Summary
 from rollsieve.times import UNTIMED, format_millis, to_datetime
 
@@ -88,7 +89,10 @@ class Merger(Stage):
     def next_due(self) -> int | None:
         if self._pending:
             return min(self._pending) + self._patience
-        if self._chosen is None and not self._reached:
+        if self._chosen is not None:
+            # The shards owe at least an empty window. In a replay the watermark can be far ahead of their answers.
+            return FOREVER
+        if not self._reached:
             return None
         return max([self._progress.closed, *self._reached.values()]) + self._patience
 
