@@ -1,6 +1,5 @@
 """The public transforms, behind sources of their own."""
 
-import dataclasses
 import json
 import pickle
 import subprocess
@@ -67,18 +66,24 @@ def test_a_rejected_row_comes_back_as_it_was():
 
 def test_rows_with_a_coder_of_their_own_need_not_be_picklable():
     rows = [common | own for common, own in zip(COMMON, CASES["sets"][2], strict=True)]
-    local = dataclasses.make_dataclass("Local", list(rows[0]))
+
+    class Local:  # not a dataclass, which loses its fields when Beam 2.60 pickles the class
+        def __init__(self, **fields):
+            self.fields = fields
+
+        def _asdict(self):
+            return self.fields
 
     class LocalCoder(beam.coders.Coder):
         def encode(self, row):
-            return pickle.dumps(vars(row))
+            return pickle.dumps(row.fields)
 
         def decode(self, encoded):
-            return local(**pickle.loads(encoded))
+            return Local(**pickle.loads(encoded))
 
-    beam.coders.registry.register_coder(local, LocalCoder)
+    beam.coders.registry.register_coder(Local, LocalCoder)
     with batch_pipeline() as pipeline:
-        objects = pipeline | beam.Create(rows) | beam.Map(lambda row: local(**row)).with_output_types(local)
+        objects = pipeline | beam.Create(rows) | beam.Map(lambda row: Local(**row)).with_output_types(Local)
         summaries = collect(objects | Sets(window=TimeWindow("1d"), k=2))
     expected, _ = summarize(rows, Sets(window=TimeWindow("1d"), k=2))
     assert expected[0].events == len(rows)
