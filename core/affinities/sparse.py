@@ -13,7 +13,7 @@ from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.vectors import vectors_of
 
 
-class SharedTokens(Affinities):
+class TokenAffinities(Affinities):
     """A token weighs as much as the points that hold it, so a candidate's own weight is in each of its tokens."""
 
     def __init__(self, features: Column) -> None:
@@ -35,7 +35,7 @@ class SharedTokens(Affinities):
         return self._index.sharing_most(picks)
 
 
-class Areas(Affinities):
+class AreaAffinities(Affinities):
     """A point covers those within the radius, and is itself the first of its list."""
 
     def __init__(self, features: Column, radius: float) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rollsieve.affinities.areas import heaviest_of_each, nearest_within
 from rollsieve.affinities.base import Affinities
 from rollsieve.affinities.dense import JaccardAffinities, VectorAffinities
-from rollsieve.affinities.sparse import Areas
+from rollsieve.affinities.sparse import AreaAffinities
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.charges import uncharged
 from rollsieve.encoding import plain
@@ -122,7 +122,7 @@ class BusiestAreas(_FacilityLocation, name="busiest areas"):
         return float(np.any(near, axis=0).sum())
 
     def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
-        return Areas(features, self._radius)
+        return AreaAffinities(features, self._radius)
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
         """The busiest point of each area, which stays while the pick moves around it."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Affinities
-from rollsieve.affinities.sparse import SharedTokens
+from rollsieve.affinities.sparse import TokenAffinities
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.formats import ItemFormat, TokenSets
@@ -56,4 +56,4 @@ class FrequentTokens(WindowDefined, name="frequent tokens"):
         return features.sizes() // 8
 
     def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
-        return SharedTokens(features)
+        return TokenAffinities(features)

@@ -96,7 +96,7 @@ class SampleSelector:
         incumbents = self._incumbent_rows(rows)
         window = WeightedWindow(rows, self._kinds(rows), events, incumbents, counted)
         affinities = affinities_beside(self._given, self._objective, window.points.events, window.kinds, self._table)
-        picks = self._choose(window, affinities, np.flatnonzero(np.bincount(window.point_of[incumbents])))
+        picks = self._choose(window, affinities, np.unique(window.point_of[incumbents]))
         picks, gains, stands_for = window.appraise(affinities, picks)
         positions = rows.facts["position"][window.representatives[picks]]
         if self._steady is not None:
