@@ -5,23 +5,24 @@ import io
 import json
 import os
 import random
+import re
 import signal
 import subprocess
 import sys
 import time
-from datetime import datetime
 from pathlib import Path
 
 import fastavro
 import pytest
 
 from rollsieve.transforms.records import avro_schema
-from support.live import COMMAND, Topic, lines_of, rollsieve, start
+from support.live import COMMAND, Topic, check_whole, lines_of, rollsieve, seconds_of, start
 from support.registry import single_object_header
 from support.services import Process, wait_for
 
 QUICK = ["--patience=1s", "--output=out.jsonl"]
 LONG_AGO = 1_000_000_000
+PASSING_OVER = re.compile(r"passing over (?P<count>\d+) messages from before (?P<time>\S+Z)\.")
 
 
 def post(second, tag="a"):
@@ -90,17 +91,26 @@ def test_bad_messages_wild_dates_and_empty_partitions_stop_nothing(kafka, tmp_pa
 
 
 def test_a_cold_start_rereads_one_window_and_silence_empties_it(kafka, tmp_path):
-    source, now = Topic(kafka, 2), int(time.time())
-    for second in range(now - 60, now):
-        source.send(post(second), timestamp=1000 * second)
+    source, sent = Topic(kafka, 2), []
+
+    def post_until_now():
+        for second in range(sent[-1] + 1 if sent else int(time.time()) - 60, int(time.time())):
+            source.send(post(second), timestamp=1000 * second)
+            sent.append(second)
+
+    post_until_now()
     with start(tmp_path, "sets", f"--input={source.url}", "--window=12s", "--slide=2s", *QUICK) as job:
+        # The posts go on until the job has chosen where to begin, however slow it is to start.
+        notice = job.wait_for(lambda: PASSING_OVER.search(job.text()) or post_until_now(), "its starting point")
         job.wait_for(lambda: 0 in counts(tmp_path), "the window to empty")
+    passed_over, began = int(notice["count"]), int(seconds_of(notice["time"]))
+    assert passed_over == sum(second < began for second in sent)
+    assert sent[0] + 60 - 14 < began <= sent[-1]
     summaries = lines_of(tmp_path / "out.jsonl")
-    assert "passing over" in job.text()
-    assert 5 <= len(summaries) <= 8
-    for summary in summaries:
-        first = datetime.fromisoformat(summary["window_start"]).timestamp()
-        assert summary["events"] == min(max(now - first, 0), 12)
+    starts = [seconds_of(summary["window_start"]) for summary in summaries]
+    assert starts[0] in (began, began + 2)
+    assert starts == list(range(int(starts[0]), sent[-1] + 3, 2))
+    check_whole(summaries, sent)
 
 
 def test_avro_goes_in_and_out_and_a_dead_letter_keeps_its_bytes(kafka, tmp_path):
