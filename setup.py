@@ -43,7 +43,7 @@ def extensions() -> list[Extension]:
             dotted(package, source.with_suffix("")),
             [source.as_posix()],
             include_dirs=["core/objectives"],
-            depends=["core/objectives/kernels.h", "core/objectives/rounded.h"],
+            depends=[header.as_posix() for header in sorted(Path("core").rglob("*.h"))],
             extra_compile_args=COMPILE_FLAGS,
         )
         for package, folder in PACKAGE_DIR.items()

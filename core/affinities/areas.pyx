@@ -2,12 +2,26 @@
 """Which points in space lie within a radius of each other."""
 
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 
 from rollsieve.affinities.indices cimport check_indices
-from rollsieve.objectives.kernels cimport ones
+from rollsieve.objectives.kernels cimport squared_distance, use_vector
 
 import numpy as np
+
+cdef extern from "nearby.h" nogil:
+    enum:
+        SPARE "RS_SPARE"
+
+    ctypedef struct Points "rs_points":
+        const int32_t* names
+        const double* axes
+        Py_ssize_t dimensions, stride
+
+    Py_ssize_t list_nearby "rs_nearby"(
+        bint vector, int32_t* listed, const Points* points, Py_ssize_t start, Py_ssize_t stop,
+        int32_t centre, const double* origin, double squared_radius,
+    )
 
 cdef enum:
     MOST_STRIPS = 4096
@@ -32,47 +46,30 @@ def within(vectors, const int64_t[::1] centres, double radius):
     else:
         order, band_starts = np.arange(len(vectors)), np.zeros((1, len(centres)), np.int64)
         band_stops = band_starts + len(vectors)
-    neighbours = np.empty((band_stops - band_starts).sum() + 1, np.int32)
+    neighbours = np.empty((band_stops - band_starts).sum() + 1 + SPARE, np.int32)
     bounds = np.zeros(len(centres) + 1, np.int64)
 
-    cdef const double[:, ::1] points = vectors, ordered = vectors.take(order, axis=0)
+    padded = np.zeros(len(order) + SPARE, np.int32)
+    padded[:len(order)] = order
+    cdef const int32_t[::1] names = padded
+    cdef const double[:, ::1] origins = vectors, axes = np.ascontiguousarray(vectors.take(padded, axis=0).T)
+    cdef Points ordered = Points(&names[0], &axes[0, 0], axes.shape[0], axes.shape[1])
     cdef const int64_t[:, ::1] starts = band_starts, stops = band_stops
-    cdef const int64_t[::1] point_at = order
     cdef int32_t[::1] listed = neighbours
     cdef int64_t[::1] ends = bounds[1:]
-    cdef Py_ssize_t i, band, start, count = 0
+    cdef bint vector = use_vector()
+    cdef Py_ssize_t i, band, count = 0
     with nogil:
         for i in range(centres.shape[0]):
             listed[count] = centres[i]
             count += 1
             for band in range(starts.shape[0]):
-                start = starts[band, i]
-                count += list_others_within(
-                    &listed[count], &point_at[start], &ordered[start, 0], stops[band, i] - start,
-                    centres[i], &points[centres[i], 0], points.shape[1], radius,
+                count += list_nearby(
+                    vector, &listed[count], &ordered, starts[band, i], stops[band, i],
+                    centres[i], &origins[centres[i], 0], radius * radius,
                 )
             ends[i] = count
     return neighbours[:count], bounds[:len(centres)], bounds[1:]
-
-
-cdef inline Py_ssize_t list_others_within(
-    int32_t* listed, const int64_t* points, const double* vectors, Py_ssize_t count,
-    int64_t centre, const double* origin, Py_ssize_t dimensions, double radius,
-) noexcept nogil:
-    """Returns how many it has listed. They are first marked in a word, since no processor could predict a branch."""
-    cdef Py_ssize_t found = 0, first = 0, i
-    cdef uint64_t marks
-    while first < count:
-        marks = 0
-        for i in range(min(count, first + 64) - 1, first - 1, -1):
-            marks = 2 * marks + (squared_distance(origin, vectors + i * dimensions, dimensions) <= radius * radius)
-        while marks:
-            i, marks = first + ones(~marks & (marks - 1)), marks & (marks - 1)  # the lowest mark
-            if points[i] != centre:
-                listed[found] = points[i]
-                found += 1
-        first += 64
-    return found
 
 
 cdef tuple bands(vectors, centres, double radius):
@@ -123,18 +120,21 @@ cdef places_reaching(const double[::1] keys, double offset):
 
 def nearest_within(vectors, const int64_t[::1] centres, double radius):
     """For each point, which of the centres is nearest: the first of equals, or -1 if none is within the radius."""
-    check_indices(centres, len(vectors))
+    cdef const int32_t[::1] neighbours
+    cdef const int64_t[::1] starts, stops
+    neighbours, starts, stops = within(vectors, centres, radius)
     cdef const double[:, ::1] points = vectors
     cdef int64_t[::1] nearest = np.full(len(vectors), -1, np.int64)
-    cdef Py_ssize_t point, i
-    cdef double squared, least
+    cdef double[::1] least = np.full(len(vectors), INFINITY)
+    cdef Py_ssize_t i, entry, point
+    cdef double squared
     with nogil:
-        for point in range(points.shape[0]):
-            least = INFINITY
-            for i in range(centres.shape[0]):
-                squared = squared_distance(&points[centres[i], 0], &points[point, 0], points.shape[1])
-                if squared <= radius * radius and squared < least:
-                    least, nearest[point] = squared, i
+        for i in range(centres.shape[0]):
+            for entry in range(starts[i], stops[i]):
+                point = neighbours[entry]
+                squared = squared_distance(False, &points[centres[i], 0], &points[point, 0], points.shape[1])
+                if squared < least[point]:
+                    least[point], nearest[point] = squared, i
     return nearest.base
 
 
@@ -149,13 +149,3 @@ def heaviest_of_each(const int64_t[::1] areas, Py_ssize_t count, const double[::
         if 0 <= areas[point] < count and weights[point] > most[areas[point]]:
             heaviest[areas[point]], most[areas[point]] = point, weights[point]
     return heaviest.base
-
-
-cdef inline double squared_distance(const double* x, const double* y, Py_ssize_t dimensions) noexcept nogil:
-    cdef double squared = 0
-    cdef Py_ssize_t axis
-    if dimensions == 3:  # as on the globe. A loop of unknown length takes twice as long.
-        return (x[0] - y[0]) * (x[0] - y[0]) + (x[1] - y[1]) * (x[1] - y[1]) + (x[2] - y[2]) * (x[2] - y[2])
-    for axis in range(dimensions):
-        squared += (x[axis] - y[axis]) * (x[axis] - y[axis])
-    return squared

@@ -19,4 +19,6 @@ cdef list ranked(const Items* members, Oracle oracle)
 
 cdef inline bint outranks(const Candidate* left, const Candidate* right) noexcept nogil:
     """Of equal gains the newest wins, since it stays in the window longest."""
-    return left.gain > right.gain or (left.gain == right.gain and left.item.position > right.item.position)
+    if left.gain == right.gain:
+        return left.item.position > right.item.position
+    return left.gain > right.gain  # on its own this needs no branch, which a heap's sinking would mispredict

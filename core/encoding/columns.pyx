@@ -293,15 +293,17 @@ cdef Column gather_field(const Span* first, Py_ssize_t count):
     """One field of consecutive events, given that field of the first."""
     cdef bytes offsets = blank(8 * (count + 1))
     cdef int64_t* bounds = <int64_t*>PyBytes_AS_STRING(offsets)
-    cdef Py_ssize_t row
+    cdef Py_ssize_t row, copied = 0
     bounds[0] = 0
     for row in range(count):
         bounds[row + 1] = bounds[row] + field(first, row).size
     cdef bytes values = blank(bounds[count])
     cdef char* first_byte = PyBytes_AS_STRING(values)
     with nogil:
-        for row in range(count):
-            memcpy(first_byte + bounds[row], field(first, row).start, field(first, row).size)
+        for row in range(1, count + 1):  # rows that lie end to end are copied together
+            if row == count or field(first, row).start != field(first, row - 1).start + field(first, row - 1).size:
+                memcpy(first_byte + bounds[copied], field(first, copied).start, bounds[row] - bounds[copied])
+                copied = row
     return Column(offsets, values)
 
 

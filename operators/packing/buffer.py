@@ -21,8 +21,9 @@ KeyedBatch = tuple[bytes, Batch]
 
 
 class Buffer:
-    def __init__(self, config: OperatorConfig) -> None:
-        self._config = config
+    def __init__(self, config: OperatorConfig, makes_room: bool = True) -> None:
+        """Unless it `makes_room`, it thins its events only as it drains."""
+        self._config, self._makes_room = config, makes_room and config.thins
         self._keys: defaultdict[bytes, int] = defaultdict(count().__next__)
         self._batches: list[Batch] = []
         self._key_numbers: list[NDArray[np.int64]] = []
@@ -42,7 +43,7 @@ class Buffer:
 
     def _thin(self) -> None:
         """Makes room, if the objective needs only a sample of the events."""
-        if self._config.thins and self._batches:
+        if self._makes_room and self._batches:
             self._thinned = list(self._sorted_groups())
             groups, batches = zip(*self._thinned, strict=True)
             self._batches, self._size = list(batches), sum(map(size_of, batches))

@@ -64,7 +64,8 @@ class _PackingFn(MultiOutputFn):
             thread = ThreadPoolExecutor(1)
             self._draining = thread.submit(list, self._ship(self._buffer.drain()))
             thread.shutdown(wait=False)
-            self._buffer = Buffer(self._config)
+            # Thinning has failed to make room once, so from now on it is left to that thread too.
+            self._buffer = Buffer(self._config, makes_room=False)
 
     def _reject(self, event: SkippedEvent, time: int, error: Exception | None = None) -> Any:
         self._errors.rejected(event, error)

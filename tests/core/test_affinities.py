@@ -70,7 +70,7 @@ def test_rounded_gains_are_exact_for_whole_weights_in_any_order_of_columns(loops
 
 @pytest.mark.parametrize("radius", [1e-9, 0.3, 1, 50, 1e300])
 @pytest.mark.parametrize("shape", ["town", "lattice", "one point", "line", "globe", "vast", "a far outlier"])
-def test_neighbours_are_those_of_brute_force(shape, radius):
+def test_neighbours_are_those_of_brute_force(loops, shape, radius):
     chance = np.random.default_rng(0)
     points = {
         "town": chance.normal(size=(150, 3)) * [2, 1, 1e-4] + [1330, -4650, 4150],
