@@ -95,7 +95,7 @@ def test_a_cold_start_rereads_one_window_and_silence_empties_it(kafka, tmp_path)
 
     def post_until_now():
         for second in range(sent[-1] + 1 if sent else int(time.time()) - 60, int(time.time())):
-            source.send(post(second), timestamp=1000 * second)
+            source.send(post(second), partition=second % 2, timestamp=1000 * second)
             sent.append(second)
 
     post_until_now()
@@ -107,9 +107,7 @@ def test_a_cold_start_rereads_one_window_and_silence_empties_it(kafka, tmp_path)
     assert passed_over == sum(second < began for second in sent)
     assert sent[0] + 60 - 14 < began <= sent[-1]
     summaries = lines_of(tmp_path / "out.jsonl")
-    starts = [seconds_of(summary["window_start"]) for summary in summaries]
-    assert starts[0] in (began, began + 2)
-    assert starts == list(range(int(starts[0]), sent[-1] + 3, 2))
+    assert [seconds_of(summary["window_start"]) for summary in summaries] == list(range(began, sent[-1] + 3, 2))
     check_whole(summaries, sent)
 
 
