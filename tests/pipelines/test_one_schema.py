@@ -237,6 +237,19 @@ def test_many_check_ins_at_zero_get_a_warning(run, caplog):
     assert "0,0" not in run("checkins", text.replace('"lon": 0', '"lon": 1'), "--objective=exemplars").stderr
 
 
+@pytest.mark.parametrize(("label", "warns"), [("Total", True), ("GRAND TOTAL:", True), ("Total Sports", False)])
+@pytest.mark.parametrize("features", [[], ["a", "b"]], ids=["the label is a feature", "the label is not read"])
+def test_a_last_row_of_sums_gets_a_warning(run, caplog, features, label, warns):
+    rows = [{"shop": shop, "a": a, "b": b} for shop, a, b in [("x", 1, 2), ("y", 3, 1), ("z", 2, 2), (label, 6, 5)]]
+    text = "shop,a,b\n" + "".join("{shop},{a},{b}\n".format_map(row) for row in rows)
+    warning, flags = "a row labelled as a total", [f"--features={','.join(features)}"] * bool(features)
+    assert (warning in run("clicks", text, *flags).stderr) == warns
+    for elements in (rows, [pa.Table.from_pylist(rows)]):
+        caplog.clear()
+        summaries, _ = summaries_and_rejects(elements, Clicks(window=CountWindow(9), features=features))
+        assert (summaries[0].events, warning in caplog.text) == (4, warns)
+
+
 POSTS = "when;who;labels\n13/05/2024 10:00;a;new york|boston\n04/05/2024 10:00;b;new york\n"
 
 
