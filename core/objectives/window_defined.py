@@ -105,7 +105,10 @@ class WindowDefined(Compiled):
         raise NotImplementedError
 
     def oracle_over(self, points: Points, candidates: NDArray[np.int64], exact: bool) -> tuple[Oracle, Column]:
-        """An oracle for the value in these points, and the candidates as it reads them. It may round unless `exact`."""
+        """An oracle for the value in these points, and the candidates as it reads them.
+
+        It may round, unless it is to be `exact` and no point has a surplus.
+        """
         affinities = self._affinities_among(points)
         if exact and not points.surplus.any():
             return affinities.exact_oracle(candidates, points.weights), Column.empty(len(candidates))

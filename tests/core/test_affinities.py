@@ -5,16 +5,17 @@ import gc
 import numpy as np
 import pytest
 
-from rollsieve import CountWindow, Exemplars, SlidingSummary, TimeWindow
+from rollsieve import CountWindow, Exemplars, FrequentTokens, SlidingSummary, TimeWindow
 from rollsieve.affinities import table
 from rollsieve.affinities.areas import nearest_within, within
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.affinities.token_index import TokenIndex
 from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
 from rollsieve.algorithms.offline import rank
-from rollsieve.encoding.columns import Column
+from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import numbered, places_in
 from rollsieve.objectives.matrix_oracle import RoundedOracle
+from rollsieve.objectives.window_defined import Points
 from support import streams
 
 ONE = 32767
@@ -165,3 +166,11 @@ def test_the_tables_of_a_process_stay_within_their_limit_and_go_with_their_sketc
     del sketches
     gc.collect()
     assert kept_bytes() == before
+
+
+@pytest.mark.parametrize("objective", [Exemplars("rbf"), FrequentTokens()], ids=repr)
+def test_an_objective_tells_which_pick_is_nearest_to_each_point(objective):
+    is_sets = isinstance(objective, FrequentTokens)
+    items = [[1, 2], [2, 3, 4], [1, 3, 4], [9]] if is_sets else [[0, 0], [1, 1], [0.9, 1], [900, 0]]
+    events = Batch.of([(0, b"", objective._format().pack(item), b"") for item in items])
+    assert objective.nearest(Points(events, np.ones(4), np.zeros(4)), np.array([1, 0])).tolist() == [1, 0, 0, -1]
