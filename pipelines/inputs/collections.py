@@ -52,27 +52,32 @@ class InferSchema(beam.PTransform[Any, Any]):
 class _StoreFn(RowsFn, MultiOutputFn):
     """A runner stores the elements until their schema is known. That is far quicker for blocks than for single rows."""
 
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._lowest = np.zeros(0, np.uint64)  # of this bundle's hashes. No row with a higher one can be in the sample.
+
     def process(self, element: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Any:
         return self.gather(element, timestamp.micros // 1000)
 
     def read(self, rows: Rows, times: NDArray[np.int64]) -> Iterator[Any]:
         timestamp = timestamp_of(int(times.min()))
-        yield TaggedOutput(DRAWS, GlobalWindows.windowed_value(_draw(rows), timestamp))
+        yield TaggedOutput(DRAWS, GlobalWindows.windowed_value(self._draw(rows), timestamp))
         if isinstance(rows, BatchRows):  # a slice would be stored with all of its table
             rows = BatchRows.of("", 1, arrays.take(rows.records.source, np.arange(len(rows))))
         yield GlobalWindows.windowed_value(StoredRows(rows, times), timestamp)
 
-
-def _draw(rows: Rows) -> Draw:
-    drawn: Drawn = {}
-    shapes = {}
-    for _, alike in rows.by_fields():
-        distinct = np.unique(_hashes(alike), return_index=True, return_counts=True)
-        hashes, firsts, counts = (part[:SAMPLE_ROWS].tolist() for part in distinct)
-        records = list(alike.take(firsts).records)
-        drawn |= zip(hashes, zip(records, counts, strict=True), strict=True)
-        shapes[frozenset(records[0])] = hashes[0], records[0]
-    return pickled((drawn, shapes))
+    def _draw(self, rows: Rows) -> Draw:
+        drawn: Drawn = {}
+        shapes = {}
+        for _, alike in rows.by_fields():
+            distinct = np.unique(_hashes(alike), return_index=True, return_counts=True)
+            self._lowest = np.union1d(self._lowest, distinct[0][:SAMPLE_ROWS])[:SAMPLE_ROWS]
+            wanted = max(distinct[0].searchsorted(self._lowest[-1], "right"), 1)  # the first stands for its shape
+            hashes, firsts, counts = (part[:wanted].tolist() for part in distinct)
+            records = list(alike.take(firsts).records)
+            drawn |= zip(hashes, zip(records, counts, strict=True), strict=True)
+            shapes[frozenset(records[0])] = hashes[0], records[0]
+        return pickled((drawn, shapes))
 
 
 def _hashes(rows: Rows) -> NDArray[np.uint64]:

@@ -99,8 +99,7 @@ class RowsFn(beam.DoFn):
             yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
-        records, times = self._records, self._times
-        self.start_bundle()
+        records, times, self._records, self._times = self._records, self._times, [], []
         if records:
             yield from self.read(object_rows(records, self._line_field), np.array(times))
 

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from rollsieve.encoding import plain
 from rollsieve.tables.formats.lines import as_line
@@ -15,14 +16,29 @@ from rollsieve.tables.rows import DEEPEST, Rows
 _PLAIN = frozenset((str, int, float, bool, bytes, type(None), datetime, date))
 
 
+class ObjectRows(Rows):
+    """Arrow takes a column of texts, or of lists of them, far sooner than its cells could be decoded one by one."""
+
+    def array(self, name: str, floats: bool = False) -> pa.Array | None:
+        cells = self.column(name)
+        are_lists = set(map(type, cells)) == {list}
+        if set(map(type, chain.from_iterable(cells) if are_lists else cells)) != {str}:
+            return None
+        try:
+            array = pa.array(cells, pa.list_(pa.string()) if are_lists else pa.string())
+        except UnicodeEncodeError:  # half a surrogate pair
+            return None
+        return array if isinstance(array, pa.Array) else None  # beyond 2 GB it comes in chunks
+
+
 def object_rows(objects: Sequence[Any], line_field: str | None = None) -> Rows:
     """One row for each object. With a `line_field`, a plain string is a row that has just that field."""
     if _are_records(objects):
-        return Rows("", range(len(objects)), objects, objects)
+        return ObjectRows("", range(len(objects)), objects, objects)
     values = [
         {line_field: as_line(row)} if line_field and isinstance(row, str | bytes) else _record(row) for row in objects
     ]
-    return Rows.of_values("", range(len(objects)), objects, values)
+    return ObjectRows.of_values("", range(len(objects)), objects, values)
 
 
 def _are_records(objects: Sequence[Any]) -> bool:

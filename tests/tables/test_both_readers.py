@@ -19,6 +19,7 @@ from rollsieve.tables.decode.times import Times
 from rollsieve.tables.formats import messages as message_rows
 from rollsieve.tables.formats import text as text_rows
 from rollsieve.tables.formats.arrow_rows import ArrowRows
+from rollsieve.tables.formats.objects import object_rows
 from rollsieve.tables.formats.parquet import parquet_rows
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.rows import Rows
@@ -208,6 +209,18 @@ def test_messages_are_read_alike(seed, monkeypatch):
     (positions, groups), (expected, careful_groups) = (zip(*rows.by_fields(), strict=True) for rows in (fast, careful))
     assert list(map(list, positions)) == list(expected)
     assert_alike(groups, careful_groups, ["c"])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_python_objects_are_read_alike(seed):
+    chance, odd = random.Random(seed), [*ODD_TEXT, "\ud83d", ["\udc00"], None, b"a", 1, ["a", 1], [None], []]
+    a, b = chance.sample(KINDS, 2)
+    records = [{"a": a(chance), "b": {"x": b(chance)}, "c": chance.choice(ODD_TEXT)} for _ in range(15)]
+    for record in chance.sample(records, chance.randrange(3)):
+        record["a"] = chance.choice(odd)
+    fast = object_rows(records)
+    assert fast.array("c") is not None
+    assert_alike([fast], [Rows("", fast.lines, records, records)], ["a", "b.x", "c"])
 
 
 TYPED = [
