@@ -1,7 +1,6 @@
 """The click pipeline, the paper's Yahoo! task: each event is a visit with a vector of features."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ import numpy as np
 
 import rollsieve
 from rollsieve.pipelines.inputs.files import Input
+from rollsieve.pipelines.inputs.total_rows import ends_in_a_total
 from rollsieve.pipelines.objectives import registry
 from rollsieve.pipelines.objectives.kernels import VectorPipeline
 from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, objective_option
@@ -23,16 +23,13 @@ from rollsieve.pipelines.pipeline import only
 from rollsieve.pipelines.plan import Plan, Tabulator
 from rollsieve.tables.arrays import as_matrix
 from rollsieve.tables.decode.events import Events
-from rollsieve.tables.decode.rejects import Reject
 from rollsieve.tables.infer.features import is_numeric, with_features
 from rollsieve.tables.infer.roles import CLICK_ROLES
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.schema import Schema
-from rollsieve.times import EARLIEST
 
 BANDWIDTH = 0.75
 SWAMPING = 0.9  # of the vectors' squared length, on average
-_TOTAL = re.compile(r"\W*(grand |sub-?)?(totals?|sum)\W*", re.IGNORECASE)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -138,21 +135,12 @@ class ClickPipeline(VectorPipeline):
             self._refuse_on_stream("scale", "it measures all events before the run. Publish scaled numbers.")
 
     def tally(self, events: Events) -> Mapping[str, int]:
-        """A row of sums ends its table, and so its block. Where rows have times it has none, and is rejected."""
-        is_untimed = len(events) and events.times[-1] < EARLIEST
-        return {"total_rows": 1} if is_untimed and _is_labelled_total(events.origins[len(events) - 1]) else {}
+        return {"total_rows": 1} if ends_in_a_total(events) else {}
 
     def warnings(self, totals: Counter[str]) -> Iterator[str]:
         if totals["total_rows"]:
-            yield "warning: a table ends in a row labelled as a total, which counts as a visit. Remove it if it is not."
+            yield "warning: a table ends in a row labelled as a total, and it counts as a visit. Remove a row of sums."
         yield from super().warnings(totals)
-
-
-def _is_labelled_total(origin: Any) -> bool:
-    """The label may be in a column that is not read, so this looks at the row as it came."""
-    row = origin.original if isinstance(origin, Reject) else origin
-    cells = re.split(r"[,;|\t]", row) if isinstance(row, str) else row.values() if isinstance(row, Mapping) else ()
-    return any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in cells)
 
 
 def swamping(input: Input) -> list[str]:

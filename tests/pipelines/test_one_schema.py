@@ -243,11 +243,20 @@ def test_a_last_row_of_sums_gets_a_warning(run, caplog, features, label, warns):
     rows = [{"shop": shop, "a": a, "b": b} for shop, a, b in [("x", 1, 2), ("y", 3, 1), ("z", 2, 2), (label, 6, 5)]]
     text = "shop,a,b\n" + "".join("{shop},{a},{b}\n".format_map(row) for row in rows)
     warning, flags = "a row labelled as a total", [f"--features={','.join(features)}"] * bool(features)
-    assert (warning in run("clicks", text, *flags).stderr) == warns
+    for content in (text, "".join(json.dumps(row) + "\n" for row in rows)):
+        assert (warning in run("clicks", content, *flags).stderr) == warns
     for elements in (rows, [pa.Table.from_pylist(rows)]):
         caplog.clear()
         summaries, _ = summaries_and_rejects(elements, Clicks(window=CountWindow(9), features=features))
         assert (summaries[0].events, warning in caplog.text) == (4, warns)
+
+
+def test_the_look_for_a_total_does_not_trip_over_a_column_that_is_not_read():
+    far = pa.array([0] * 1200 + [2**62], pa.timestamp("ms"))
+    table = pa.table({"a": np.arange(1201.0), "b": np.ones(1201), "expires": far})
+    clicks = Clicks(window=CountWindow(2000), schema=Schema(numbers=["a", "b"]))
+    summaries, rejected = summaries_and_rejects([table], clicks)
+    assert (summaries[0].events, rejected) == (1201, [])
 
 
 POSTS = "when;who;labels\n13/05/2024 10:00;a;new york|boston\n04/05/2024 10:00;b;new york\n"
