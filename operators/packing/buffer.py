@@ -59,6 +59,9 @@ class Buffer:
     def _sorted_groups(self) -> Iterator[tuple[int, Batch]]:
         if not self._batches:
             return
+        if self._is_fit_as_it_came():
+            yield from ((0, batch) for batch in self._batches if len(batch))
+            return
         shards = self._config.shards
         groups = np.concatenate(self._key_numbers) * shards
         if shards > 1:
@@ -68,6 +71,13 @@ class Buffer:
         groups.sort()
         for start, stop in spans(groups):
             yield int(groups[start]), thinned(events.rows(start, stop), self._config)
+
+    def _is_fit_as_it_came(self) -> bool:
+        """One key's large batches in order, as a file of embeddings gives, which merging would only copy."""
+        if len(self._keys) > 1 or self._config.shards > 1 or self._config.thins:
+            return False
+        is_large = self._size >= BATCH_SIZE * len(self._batches)
+        return is_large and bool((np.diff(np.concatenate([batch.times for batch in self._batches])) > 0).all())
 
 
 def thinned(events: Batch, config: OperatorConfig) -> Batch:
