@@ -1,4 +1,4 @@
-"""DirectRunner's two engines, and the changes to Beam that make them faster for the length of one run."""
+"""DirectRunner's two engines, and the changes that make them faster for the length of one run."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -9,6 +9,8 @@ from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner, worker_handlers
 from apache_beam.runners.runner import PipelineRunner
 from apache_beam.transforms import userstate
+
+from rollsieve.encoding import compression
 
 
 def engine(live: bool) -> PipelineRunner:
@@ -37,6 +39,8 @@ def tuned(runner: PipelineRunner) -> Iterator[None]:
             cached = _cached_by_class(userstate.get_dofn_specs)
             replace(userstate, "get_dofn_specs", cached)
             replace(transform_evaluator, "get_dofn_specs", cached)
+            # Its state never leaves memory, and compressing that well is a sixth of a run.
+            replace(compression, "STATE_LEVEL", compression.QUICK_LEVEL)
         yield
 
 

@@ -1,5 +1,6 @@
 """Batches as compressed bytes. `docs/state.md` describes the format."""
 
+import functools
 import threading
 
 import msgpack
@@ -9,19 +10,21 @@ import zstandard
 from rollsieve.encoding import vectors
 from rollsieve.encoding.columns import Batch, Column
 
+STATE_LEVEL, QUICK_LEVEL = 1, -50  # of Zstandard
+
 
 def compress(batch: Batch) -> bytes:
-    """For state. Streams repeat themselves (the same place, the same tags), so even the lowest level pays."""
+    """For state. Streams repeat themselves (the same place, the same tags), so even a low level pays."""
     parts = _parts(batch)
     if (matrix := vectors.as_matrix(batch.features)) is not None:
         data, copies = vectors.without_vectors(batch.data, matrix)
         parts[4:] = vectors.to_planes(matrix), data.packed_sizes(), data.values, copies
-    return _ZSTANDARD.compressor.compress(msgpack.packb(parts))
+    return _ZSTANDARD.compressor(STATE_LEVEL).compress(msgpack.packb(parts))
 
 
 def compress_quickly(batch: Batch) -> bytes:
     """For bytes that are read once, and soon."""
-    return _ZSTANDARD.quick_compressor.compress(msgpack.packb(_parts(batch)))
+    return _ZSTANDARD.compressor(QUICK_LEVEL).compress(msgpack.packb(_parts(batch)))
 
 
 def decompress(compressed: bytes) -> Batch:
@@ -53,8 +56,7 @@ class _Zstandard(threading.local):
     """Making a context costs more than compressing a small batch, and two threads cannot share one."""
 
     def __init__(self) -> None:
-        self.compressor, self.decompressor = zstandard.ZstdCompressor(level=1), zstandard.ZstdDecompressor()
-        self.quick_compressor = zstandard.ZstdCompressor(level=-50)
+        self.compressor, self.decompressor = functools.cache(zstandard.ZstdCompressor), zstandard.ZstdDecompressor()
 
 
 _TRUSTED_SIZE = 1 << 26

@@ -4,6 +4,7 @@ from apache_beam.runners.direct import transform_evaluator
 from apache_beam.runners.portability.fn_api_runner import worker_handlers
 from apache_beam.transforms import userstate
 
+from rollsieve.encoding import compression
 from rollsieve.runners.errors import JobError, OptionError
 from rollsieve.runners.launch import prepare
 
@@ -79,7 +80,8 @@ def test_a_job_that_could_not_be_left_or_saved_is_refused(flags, live, settings,
 @pytest.mark.parametrize("live", [False, True])
 def test_a_run_leaves_beam_as_it_was(live, tmp_path):
     def tuned():
-        return worker_handlers.STATE_CACHE_SIZE_MB, userstate.get_dofn_specs, transform_evaluator.get_dofn_specs
+        specs = userstate.get_dofn_specs, transform_evaluator.get_dofn_specs
+        return worker_handlers.STATE_CACHE_SIZE_MB, compression.STATE_LEVEL, *specs
 
     before, during = tuned(), []
     launch = prepare([], live, [], str(tmp_path))
