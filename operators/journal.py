@@ -25,6 +25,9 @@ class JournalledCell(SketchCell):
 
     The sketch stays open in the worker, under the cursor's receipt. A worker that lacks it replays the journal on the
     snapshot, and writes a new one. So where sketches do not stay open, no journal is ever kept.
+
+    A replay also finds the last summary's picks anew. A release that picks otherwise must allow for that, or its first
+    `entered` and `left` after an upgrade would refer to a summary that was never published.
     """
 
     def open(self) -> Stage:

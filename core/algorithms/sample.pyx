@@ -4,7 +4,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from rollsieve.algorithms.algorithm cimport Algorithm
-from rollsieve.algorithms.items cimport Items, append, clear, drop_before, extend, extend_by_position, positions_of
+from rollsieve.algorithms.items cimport (
+    Items, append, clear, drop_before, extend, extend_by_position, no_items, positions_of,
+)
 from rollsieve.algorithms.limits cimport fits
 from rollsieve.algorithms.peaks cimport Peaks, clear_peaks, floor_of, no_peaks, note
 from rollsieve.algorithms.selection cimport Selection, admit, gain_of, repeats
@@ -15,7 +17,7 @@ from rollsieve.objectives.oracle cimport Item
 cdef class RandomSample(Algorithm):
     """A uniform sample of the window's items that have any value. It guarantees nothing.
 
-    Each item draws a lot from its id and position, so a retry draws the same. The k highest live lots win, and an
+    Each item's draw comes from its id and position, so a retry draws the same. The k highest live draws win, and an
     item with k newer and higher ones never can: about k ln(W / k) items remain.
     """
 
@@ -32,20 +34,20 @@ cdef class RandomSample(Algorithm):
         return 0
 
     cdef int thin(self) except -1 nogil:
-        cdef Peaks lots = no_peaks()
-        cdef Items kept = Items(NULL, 0, 0)
+        cdef Peaks draws = no_peaks()
+        cdef Items kept = no_items()
         cdef Py_ssize_t i
         try:
             for i in range(self.candidates.size - 1, -1, -1):
-                if lot(self.candidates.at[i]) > floor_of(&lots, self.k):
-                    note(&lots, lot(self.candidates.at[i]), self.k)
+                if draw_of(self.candidates.at[i]) > floor_of(&draws, self.k):
+                    note(&draws, draw_of(self.candidates.at[i]), self.k)
                     append(&kept, self.candidates.at[i])
             clear(&self.candidates)
             for i in range(kept.size - 1, -1, -1):
                 append(&self.candidates, kept.at[i])
             self.thin_at = 2 * kept.size + 16
         finally:
-            clear_peaks(&lots)
+            clear_peaks(&draws)
             clear(&kept)
         return 0
 
@@ -53,18 +55,18 @@ cdef class RandomSample(Algorithm):
         drop_before(&self.candidates, start)
 
     cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil:
-        cdef Peaks lots = no_peaks()
+        cdef Peaks draws = no_peaks()
         cdef Item* item
         try:
             for item in self.candidates.at[:self.candidates.size]:
-                note(&lots, lot(item), self.k)
+                note(&draws, draw_of(item), self.k)
             for item in self.candidates.at[:self.candidates.size]:
-                if lot(item) < floor_of(&lots, self.k) or chosen.members.size == self.k:
+                if draw_of(item) < floor_of(&draws, self.k) or chosen.members.size == self.k:
                     continue
                 if fits(chosen, item, &self.limits) and not repeats(chosen, item):
                     admit(chosen, item, gain_of(chosen, item, self.oracle, 0))
         finally:
-            clear_peaks(&lots)
+            clear_peaks(&draws)
         return INFINITY
 
     cdef int collect(self, Items* held) except -1 nogil:
@@ -78,5 +80,5 @@ cdef class RandomSample(Algorithm):
         return extend_by_position(&self.candidates, stock, candidates)
 
 
-cdef inline double lot(const Item* item) noexcept nogil:
+cdef inline double draw_of(const Item* item) noexcept nogil:
     return 1.0 + (scramble(item.id_digest ^ scramble(<uint64_t>item.position + 1)) >> 12)

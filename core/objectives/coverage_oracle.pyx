@@ -118,7 +118,7 @@ cdef class CoverageOracle(Oracle):
         cdef Words* touched = <Words*>item.memo.pointer
         if not covered.bitset.bits and touched.tokens <= SMALL and covered.listed < MOST_LISTED:
             if not touched.numbers:
-                spell_out(touched)
+                list_numbers(touched)
             covered.members[covered.listed] = touched
             covered.listed += 1
             return 0
@@ -158,7 +158,7 @@ cdef class CoverageOracle(Oracle):
     cdef int mark(self, Words* touched) except -1 nogil:
         cdef Py_ssize_t i
         if not touched.numbers:
-            spell_out(touched)
+            list_numbers(touched)
         if self.mark_count <= self.numbered:
             self.marks = <uint8_t*>memset(resize(self.marks, 2 * self.numbered + 1), 0, 2 * self.numbered + 1)
             self.mark_count = 2 * self.numbered + 1
@@ -212,7 +212,7 @@ cdef inline Entry* find(Entry* table, int bits, int64_t token) noexcept nogil:
     return &table[place]
 
 
-cdef void spell_out(Words* touched) noexcept nogil:
+cdef void list_numbers(Words* touched) noexcept nogil:
     cdef Py_ssize_t i
     cdef uint64_t bits
     touched.numbers, touched.tokens = <uint32_t*>(touched.words + touched.count), 0
