@@ -22,7 +22,8 @@ class ObjectRows(Rows):
     def array(self, name: str, floats: bool = False) -> pa.Array | None:
         cells = self.column(name)
         are_lists = set(map(type, cells)) == {list}
-        if set(map(type, chain.from_iterable(cells) if are_lists else cells)) != {str}:
+        types = map(type, chain.from_iterable(cells) if are_lists else cells)
+        if next(types, None) is not str or not set(types) <= {str}:  # the first spares a pass over whole vectors
             return None
         try:
             array = pa.array(cells, pa.list_(pa.string()) if are_lists else pa.string())
