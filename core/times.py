@@ -52,7 +52,7 @@ def format_duration(millis: int) -> str:
 def to_millis(time: Any) -> int:
     """From a datetime (UTC unless it has a zone), a date, text, Beam's Timestamp, or seconds since 1970."""
     if isinstance(time, str):
-        time = datetime.fromisoformat(time) if time[:8].isdecimal() else read_time(time)
+        time = from_iso(time) if time[:8].isdecimal() else read_time(time)
     if isinstance(time, datetime) and time == time:  # NaT is a datetime that is not equal to itself
         millis = from_datetime(time)
     elif isinstance(time, date) and not isinstance(time, datetime):
@@ -75,6 +75,13 @@ def to_millis(time: Any) -> int:
         unit = " (a number is read as seconds)" if isinstance(time, numbers.Real) else ""
         raise ValueError(f"the time {time} is outside the years 1000 to 8999{unit}")
     return millis
+
+
+def from_iso(text: str) -> datetime:
+    """Python takes any character after a date for the T, so by itself it reads 1701011200000 as January 1701."""
+    if re.match(r"\d{9}", text):
+        raise ValueError(f"the text {text!r:.40} is no ISO 8601 time. Give a count since 1970 as a number of seconds")
+    return datetime.fromisoformat(text)
 
 
 def event_time(millis: int) -> datetime | None:

@@ -11,6 +11,7 @@ from datetime import datetime
 from typing import Any
 
 from rollsieve.time_patterns import expression
+from rollsieve.times import from_iso
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def year(text: str) -> int:
 
 def moment(text: str) -> datetime | str:
     try:
-        return datetime.fromisoformat(text)
+        return from_iso(text)
     except ValueError:
         return text
 
