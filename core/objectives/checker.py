@@ -5,22 +5,25 @@ from collections.abc import Sequence
 from typing import Any
 
 from rollsieve.objectives.base import Objective, ObjectiveLike, as_objective
+from rollsieve.objectives.containers import as_array, as_token_lists, as_values, is_table
+from rollsieve.objectives.formats import Amounts, TokenSets, Vectors
 
-TOLERANCE = 1e-9  # of the largest value involved
+TOLERANCE = 1e-5  # of the largest value involved, which leaves room for sums in single precision
 
 
 class ObjectiveError(ValueError):
     """The objective is not monotone and submodular. The message names the items that show it."""
 
 
-def check_objective(objective: ObjectiveLike, items: Sequence[Any], *, trials: int = 500, seed: int = 0) -> None:
+def check_objective(objective: ObjectiveLike, items: Any, *, trials: int = 500, seed: int = 0) -> None:
     """Looks for a counterexample to what the guarantees assume: that the objective is monotone and submodular.
 
-    It tries random small sets of the items, so passing is evidence and not proof.
+    It tries random small sets of the items, so passing is evidence and not proof. It takes a difference below 1e-5 of
+    the value for rounding.
 
     Args:
         objective: An `Objective`, or a function of a list of items.
-        items: At least two typical items.
+        items: At least two typical items: a list, or a table or column as `SlidingSummary.extend` takes it.
         trials: How many sets to try.
         seed: The seed of the random choices.
 
@@ -33,7 +36,7 @@ def check_objective(objective: ObjectiveLike, items: Sequence[Any], *, trials: i
     rollsieve.objectives.checker.ObjectiveError: not submodular: item 1 adds 1 to the items [], but 3 to the items [0]
     """
     checked, chance = as_objective(objective), random.Random(seed)
-    if len(items) < 2:
+    if len(items := _listed(checked, items)) < 2:
         raise ValueError("checking needs at least two items")
     if (nothing := checked.value([])) != 0:
         raise ObjectiveError(f"the empty set must be worth 0, not {nothing}")
@@ -41,6 +44,18 @@ def check_objective(objective: ObjectiveLike, items: Sequence[Any], *, trials: i
         # Small sets first, for the plainest counterexample.
         new, *large = chance.sample(range(len(items)), chance.randint(2, min(len(items), 2 + trial // 20)))
         _check(checked, items, sorted(large[: chance.randrange(len(large))]), sorted(large), new)
+
+
+def _listed(objective: Objective, items: Any) -> list[Any]:
+    """What a table's row means depends on the objective."""
+    match objective._format():
+        case TokenSets():
+            return list(as_token_lists(items))
+        case Amounts() as amounts:
+            return list(amounts.rows(items))
+        case Vectors() if is_table(items):
+            return list(as_array(items))
+    return list(as_values(items))
 
 
 def _check(objective: Objective, items: Sequence[Any], small: list[int], large: list[int], new: int) -> None:
