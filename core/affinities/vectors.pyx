@@ -1,12 +1,12 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 """The similarities of vectors: exactly, or several times faster as rounded cosines."""
 
-from libc.math cimport copysign
+from libc.math cimport copysign, isnan
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from rollsieve.affinities.indices cimport check_indices
-from rollsieve.objectives.kernels cimport Kernel, new_kernel, scale_of, similarity, use_vector
+from rollsieve.objectives.kernels cimport Kernel, new_kernel, peak_of, scale_of, similarity, use_vector
 from rollsieve.objectives.rounded cimport ONE, TILE_COLUMNS, TILE_ROWS, fill_tile
 
 import numpy as np
@@ -43,11 +43,17 @@ def rounded_directions(const double[:, ::1] vectors):
     cdef int16_t[:, ::1] rounded = np.zeros((len(vectors), length + length % 2), np.int16)
     cdef const double* vector
     cdef int16_t* out
-    cdef double scale
+    cdef double[::1] tamed = np.empty(length)
+    cdef double scale, peak
     with nogil:
         for i in range(vectors.shape[0]):
             vector, out = &vectors[i, 0], &rounded[i, 0]
             scale = ONE * scale_of(cosine, vector, length)
+            if isnan(scale):
+                peak = peak_of(vector, length)
+                for j in range(length):
+                    tamed[j] = vector[j] / peak
+                vector, scale = &tamed[0], ONE * scale_of(cosine, &tamed[0], length)
             for j in range(length):
                 out[j] = <int32_t>(vector[j] * scale + copysign(0.5, vector[j]))
     return rounded.base

@@ -1,4 +1,4 @@
-from libc.math cimport exp, sqrt
+from libc.math cimport NAN, exp, fabs, isnan, sqrt
 from libc.stdint cimport uint64_t
 
 
@@ -33,11 +33,16 @@ cdef inline Kernel new_kernel(bandwidth):
 
 
 cdef inline double scale_of(Kernel kernel, const double* x, Py_ssize_t length) noexcept nogil:
-    """What `similarity` needs to know of one vector. It is 0 for a vector that is not even similar to itself."""
+    """What `similarity` needs to know of one vector.
+
+    It is 0 for a vector that is not even similar to itself, and NaN for one whose squares a double cannot hold.
+    """
     if kernel.falloff:
         return 1
     cdef double squared = dot(kernel.vector, x, x, length)
-    return 1 / sqrt(squared) if 1e-290 < squared < 1e290 else 0
+    if 1e-290 < squared < 1e290:
+        return 1 / sqrt(squared)
+    return NAN if peak_of(x, length) else 0
 
 
 cdef inline double similarity(
@@ -46,4 +51,26 @@ cdef inline double similarity(
     """`scales` is the product of the two vectors' scales."""
     if kernel.falloff:
         return exp(-squared_distance(kernel.vector, x, y, length) * kernel.falloff)
+    if isnan(scales):
+        return extreme_cosine(x, y, length)
     return dot(kernel.vector, x, y, length) * scales if scales else 0
+
+
+cdef inline double extreme_cosine(const double* x, const double* y, Py_ssize_t length) noexcept nogil:
+    """Each vector is divided by its largest number, so that no square overflows or vanishes."""
+    cdef double x_peak = peak_of(x, length), y_peak = peak_of(y, length), xx = 0, xy = 0, yy = 0, a, b
+    cdef Py_ssize_t i
+    if not (x_peak and y_peak):
+        return 0
+    for i in range(length):
+        a, b = x[i] / x_peak, y[i] / y_peak
+        xx, xy, yy = xx + a * a, xy + a * b, yy + b * b
+    return xy / sqrt(xx * yy)
+
+
+cdef inline double peak_of(const double* x, Py_ssize_t length) noexcept nogil:
+    cdef double peak = 0
+    cdef Py_ssize_t i
+    for i in range(length):
+        peak = max(peak, fabs(x[i]))
+    return peak

@@ -66,6 +66,8 @@ class Kernel:
 
 
 def _unit(vectors: Matrix) -> Matrix:
+    # Scaling by a power of two rounds nothing, and keeps the squares within a double's range.
+    vectors = np.ldexp(vectors, -np.frexp(np.abs(vectors).max(axis=1, keepdims=True, initial=0))[1])
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
 

@@ -1,6 +1,8 @@
 import math
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy.sparse import csr_matrix
 
@@ -113,3 +115,44 @@ def test_equal_objectives_are_equal_whatever_the_order_of_their_weights():
     backwards = dict(reversed(objectives.WEIGHTS.items()))
     assert rollsieve.WeightedCoverage(backwards) == rollsieve.WeightedCoverage(objectives.WEIGHTS)
     assert rollsieve.WeightedCoverage(backwards) != rollsieve.WeightedCoverage(backwards, default_weight=0)
+
+
+def test_the_checker_allows_for_single_precision():
+    chance = np.random.default_rng(1)
+    worth = chance.random((12, 400), np.float32)
+
+    def best_of_each(rows):
+        return float(worth[rows].max(axis=0).sum())
+
+    check_objective(best_of_each, list(range(12)))
+    check_objective(lambda rows: float(sum(worth[rows, 0])), list(range(12)))  # a sum, rounded as its order has it
+    with pytest.raises(ObjectiveError, match="not submodular"):
+        check_objective(lambda rows: float(sum(worth[rows, 0])) ** 1.001, list(range(12)))
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pa.table])
+def test_the_checker_takes_a_table_as_a_sketch_does(form):
+    table = form({"a": [1, 0, 1], "b": [0, 1, 1]})
+    for objective in (rollsieve.Coverage(), rollsieve.LogDet(), rollsieve.FeatureBased()):
+        check_objective(objective, table, trials=30)
+    check_objective(lambda rows: max(row["a"] for row in rows), table, trials=30)
+    with pytest.raises(ObjectiveError, match="not submodular"):
+        check_objective(lambda rows: sum(row["a"] for row in rows) ** 2, table)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda _: rollsieve.Exemplars(),
+        lambda _: rollsieve.LogDet(kernel="cosine"),
+        lambda vectors: rollsieve.FacilityLocation(vectors, kernel="cosine"),
+    ],
+)
+def test_the_cosine_does_not_depend_on_a_vectors_length(make):
+    vectors = np.random.default_rng(2).normal(size=(10, 5))
+    vectors[4] = 0
+    stretched = vectors * 10.0 ** np.array([[150], [-150], [307], [-305], [0], [0], [200], [-200], [144], [1]])
+    [usual], [extreme] = (summarize(make(each), each, window=CountWindow(10)) for each in (vectors, stretched))
+    assert extreme.value == pytest.approx(usual.value, rel=1e-6)
+    if not isinstance(objective := make(stretched), rollsieve.Exemplars):
+        assert objective.value(stretched[:4]) == pytest.approx(make(vectors).value(vectors[:4]))
