@@ -3,7 +3,7 @@ PYTHON ?= python3
 # Flink's runner must be of the SDK's release, so the engines have an environment of their own.
 ENGINE_BEAM := 2.77.0
 OLDEST_BEAM := 2.60.0
-RELEASES := 39130fe e6f182d
+RELEASES := 39130fe e6f182d 6fac84a
 BIN := .venv/bin
 PACKAGE := pyproject.toml setup.py $(shell find core tables -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 INSTALL := install --quiet --disable-pip-version-check --editable

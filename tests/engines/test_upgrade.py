@@ -10,7 +10,7 @@ import pytest
 from support.feeds import Feed
 from support.live import Checkins, Topic, start
 
-FIRST, SECOND = "39130fe", "e6f182d"
+FIRST, SECOND, THIRD = "39130fe", "e6f182d", "6fac84a"
 RELEASES = Path(__file__).parents[2] / "build" / "releases"  # the Makefile builds them
 
 
@@ -22,7 +22,9 @@ def released(release):
     return environment
 
 
-@pytest.mark.parametrize(("release", "shards", "parallelism"), [(FIRST, 1, 2), (FIRST, 3, 2), (SECOND, 3, 1)])
+@pytest.mark.parametrize(
+    ("release", "shards", "parallelism"), [(FIRST, 1, 2), (FIRST, 3, 2), (SECOND, 3, 1), (THIRD, 3, 2)]
+)
 def test_a_savepoint_restores_in_the_middle_of_a_slide(kafka, flink, tmp_path, release, shards, parallelism):
     (tmp_path / "names.csv").write_text("id,name\n1,First Place\n")
     checkins = Checkins.synthetic(tmp_path, f"--shards={shards}", f"--names={tmp_path / 'names.csv'}")
@@ -60,6 +62,7 @@ def test_a_savepoint_restores_in_the_middle_of_a_slide(kafka, flink, tmp_path, r
         (FIRST, "sets", ["--objective=coverage"], 1, 2),
         (SECOND, "sets", ["--key-groups=4"], 1, 2),
         (SECOND, "clicks", [], 2, 1),
+        (THIRD, "sets", ["--key-groups=4", "--themes", "--rising=1m"], 2, 1),
     ],
 )
 def test_an_upgrade_can_resize_the_job(kafka, flink, tmp_path, release, pipeline, settings, before, after):

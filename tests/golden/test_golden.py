@@ -7,7 +7,6 @@ import json
 from pathlib import Path
 
 import apache_beam as beam
-import msgpack
 import pytest
 from apache_beam.transforms import userstate
 from apache_beam.transforms.environments import EmbeddedPythonEnvironment
@@ -23,6 +22,7 @@ from rollsieve.transforms.kafka.client import KafkaTopic
 from rollsieve.transforms.kafka.poller import KafkaPoller
 from support import objectives, streams
 from support.fake_runner import FakeRunner, in_order
+from support.golden import outline, restored, saved
 
 HERE = Path(__file__).parent
 SKETCHES = {
@@ -52,24 +52,8 @@ def items_of(name):
     return make(shape, 30)
 
 
-def outline(summaries):
-    return [
-        [s.id, s.events, round(s.value, 9), [item.id for item in s.items], list(s.left)]
-        + [[theme.id, theme.stands_for] for theme in s.themes or ()]
-        for s in summaries
-    ]
-
-
 def carry_on(name, state):
     return outline(SlidingSummary.from_bytes(state).extend(items_of(name)[20:], range(20, 30)))
-
-
-def restored_runner(state):
-    runner = FakeRunner(CONFIG)
-    for stage, (cells, timers) in zip((runner, runner.merging), msgpack.unpackb(state, use_list=False), strict=True):
-        stage.state |= {address: list(values) for address, values in cells}
-        stage.timers |= dict(timers)
-    return runner
 
 
 @pytest.mark.parametrize(("name", "version"), [(n, v) for n in SKETCHES for v in range(SINCE.get(n, 1), VERSION + 1)])
@@ -81,7 +65,7 @@ def test_a_stored_sketch_carries_on(name, version):
 
 @every_version
 def test_stored_operator_state_carries_on(folder):
-    summaries = in_order(restored_runner((folder / "operator.bin").read_bytes()).advance().summaries)
+    summaries = in_order(restored(FakeRunner(CONFIG), (folder / "operator.bin").read_bytes()).advance().summaries)
     assert outline(summaries) == json.loads((folder / "expected.json").read_text())["operator"]
 
 
@@ -124,8 +108,7 @@ def write_current_version():
         expected[name] = outline(sketch.extend(items_of(name)[20:], range(20, 30)))
 
     runner = FakeRunner(CONFIG).send(streams.events(60, keys="k", seconds=160)).advance(30_000)
-    stages = [[list(stage.state.items()), list(stage.timers.items())] for stage in (runner, runner.merging)]
-    (folder / "operator.bin").write_bytes(msgpack.packb(stages))
+    (folder / "operator.bin").write_bytes(saved(runner))
     runner.summaries.clear()
     expected["operator"] = outline(in_order(runner.advance().summaries))
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
