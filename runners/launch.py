@@ -1,67 +1,81 @@
 """A pipeline from Beam's own command-line flags, with each runner's presets and preflight checks."""
 
 import argparse
-import dataclasses
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
 import grpc
-from apache_beam.options import pipeline_options
-from apache_beam.options.pipeline_options import PipelineOptions, PortableOptions
-from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.options.pipeline_options import PipelineOptions
 
-from rollsieve.runners import dataflow, direct
+from rollsieve.encoding import compression
+from rollsieve.runners import dataflow
 from rollsieve.runners.errors import JobError, OptionError, UnknownFlagError
 from rollsieve.runners.flink.job import ClusterJob, Report
 from rollsieve.runners.flink.options import FlinkOptions, add_flags, flags_in
 from rollsieve.runners.flink.savepoints import Savepoint, as_url
+from rollsieve.transforms import beam_internals
+from rollsieve.transforms.engine import Engine
 
 
 @dataclass(frozen=True)
 class Launch:
     """
     Attributes:
-        in_process: Whether the workers are threads of this process, and so share its files and its fate.
-        on_dataflow: Whether the job runs where this machine may not reach, so that topics cannot be checked first.
-        direct: Whether it runs on one of DirectRunner's engines.
         restoring: Names the saved state that the job carries on from, if any.
         savepoint: That state, on Flink.
     """
 
     pipeline: beam.Pipeline
-    in_process: bool
-    on_dataflow: bool = False
-    direct: bool = False
+    engine: Engine
     restoring: str = ""
     parallelism: int = 1
     detach: bool = False
     flink: FlinkOptions | None = None
     savepoint: Savepoint | None = None
 
+    @property
+    def in_process(self) -> bool:
+        return self.engine.in_process
+
+    @property
+    def on_dataflow(self) -> bool:
+        return self.engine.on_dataflow
+
+    @property
+    def direct(self) -> bool:
+        return self.engine.direct
+
     def run(self, wait: bool, report: Report = lambda line: None, identity: str = "") -> Any:
         """Live jobs of one `identity` would publish the same summaries, so a Flink cluster runs only one."""
         if self.flink is not None:
             return self._run_on_flink(self.flink, report, identity)
-        with direct.tuned(self.pipeline.runner):
+        if not self.engine.direct:
+            return self._run(wait)
+        with contextlib.ExitStack() as patches:
+            patches.enter_context(beam_internals.quicker_direct_engine(streaming=not self.engine.batch))
+            if not self.engine.batch:  # its state never leaves memory, and compressing that well is a sixth of a run
+                patches.callback(setattr, compression, "STATE_LEVEL", compression.STATE_LEVEL)
+                compression.STATE_LEVEL = compression.QUICK_LEVEL
             return self._run(wait)
 
     def _run(self, wait: bool) -> Any:
         """Workers in this process die with it, so Ctrl-C cancels their job instead of leaving it to fail."""
         result = self.pipeline.run()
         try:
-            if wait or self.in_process:
+            if wait or self.engine.in_process:
                 result.wait_until_finish()
         except KeyboardInterrupt:
-            if self.in_process and not isinstance(self.pipeline.runner, FnApiRunner):
+            if self.engine.in_process and not self.engine.batch:
                 result.cancel()
             raise
         return result
 
     def _run_on_flink(self, flink: FlinkOptions, report: Report, identity: str) -> Any:
         if flink.cluster:
-            needs_launcher = self.in_process or not flink.live
+            needs_launcher = self.engine.in_process or not flink.live
             job = ClusterJob(flink.cluster, flink.live, needs_launcher, flink.savepoint_dir, self.detach)
             name = job.name(self.pipeline, identity)
             self._restore(flink, report)
@@ -88,8 +102,7 @@ class Launch:
                 report(f"starting anew, since {flink.savepoint_dir} holds no saved state")
             return
         url = self.savepoint.fitted(flink.chains_impulse)
-        # Python has no class that declares this option, and so no attribute to set.
-        self.pipeline.options._all_options["savepoint_path"] = url
+        beam_internals.add_flag(self.pipeline.options, f"--savepoint_path={url}")
         report(f"have Flink restore the jar from {url}" if flink.jar else f"carrying on from {self.savepoint.url}")
 
 
@@ -125,31 +138,20 @@ def prepare(
         presets += flink.presets(scratch)
     elif runner == "dataflow":
         presets += dataflow.presets(given, extras, scratch)
-    launch = _launch(runner, live, PipelineOptions([*presets, *flags]), given)
-    if detach and (launch.in_process or runner == "prism" or (flink and flink.embedded)):
+    try:
+        chosen = beam_internals.direct_engine(streaming=live) if runner == "direct" else None
+        pipeline = beam.Pipeline(chosen, PipelineOptions([*presets, *flags]))
+    except (ValueError, ImportError) as error:
+        raise OptionError(" ".join(str(error).split())) from error
+    engine = Engine.of(pipeline)
+    if detach and (engine.in_process or runner == "prism" or (flink and flink.embedded)):
         raise OptionError(
             "with --detach the job would end with this process, which holds its workers or its runner. "
             "Use a cluster, with --environment_type EXTERNAL or DOCKER."
         )
     savepoint = _savepoint(flink) if flink else None
     restoring = savepoint.url if savepoint else f"the job {given.job_name}" if given.update else ""
-    return dataclasses.replace(launch, restoring=restoring, detach=detach, flink=flink, savepoint=savepoint)
-
-
-def _launch(runner: str, live: bool, options: PipelineOptions, given: argparse.Namespace) -> Launch:
-    try:
-        pipeline = beam.Pipeline(direct.engine(live) if runner == "direct" else None, options)
-    except (ValueError, ImportError) as error:
-        raise OptionError(" ".join(str(error).split())) from error
-    environment = options.view_as(PortableOptions).environment_type
-    local = direct.is_engine(pipeline.runner)
-    return Launch(
-        pipeline,
-        in_process=local or environment == "LOOPBACK" or (runner == "prism" and not environment),
-        on_dataflow=runner == "dataflow",
-        direct=local,
-        parallelism=max(given.parallelism or 1, 1),
-    )
+    return Launch(pipeline, engine, restoring, max(given.parallelism or 1, 1), detach, flink, savepoint)
 
 
 def _savepoint(flink: FlinkOptions) -> Savepoint | None:
@@ -160,15 +162,13 @@ def _savepoint(flink: FlinkOptions) -> Savepoint | None:
 
 def parse_flags(flags: Sequence[str]) -> argparse.Namespace:
     """Beam itself ignores a flag that it does not know, so a misspelt one would pass for the default."""
-    parser = pipeline_options._BeamArgumentParser(
-        add_help=False, allow_abbrev=False, conflict_handler="resolve", exit_on_error=False
-    )
-    for group in PipelineOptions.__subclasses__():
-        group._add_argparse_args(parser)
-    add_flags(parser)
     try:
+        parser: argparse.ArgumentParser = beam_internals.flag_parser(
+            add_help=False, allow_abbrev=False, conflict_handler="resolve", exit_on_error=False
+        )
+        add_flags(parser)
         given, unknown = parser.parse_known_args(flags)
-    except argparse.ArgumentError as error:
+    except (argparse.ArgumentError, ValueError) as error:
         raise OptionError(str(error)) from error
     if unknown:
         # Only the name: the value of a misspelt flag may be a secret.

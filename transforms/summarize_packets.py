@@ -6,11 +6,8 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import DebugOptions, PortableOptions, TypeOptions
+from apache_beam.options.pipeline_options import TypeOptions
 from apache_beam.pvalue import PCollection
-from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
-from apache_beam.runners.portability.fn_api_runner import FnApiRunner
-from apache_beam.transforms.util import ReshufflePerKey
 from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.operators.bounded.disk import Disk, release
@@ -29,6 +26,8 @@ from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Stage
 from rollsieve.operators.stateful_dofn import SummarizeFn, TypeCheckedSummarizeFn
 from rollsieve.summary import Summary
+from rollsieve.transforms import beam_internals
+from rollsieve.transforms.engine import Engine
 
 PACKETS = beam.typehints.KV[bytes, bytes]
 
@@ -87,8 +86,8 @@ class SummarizeStream(_Summarize):
         return partial(_route, self._config, self._errors)
 
     def expand(self, packets: PCollection[Any]) -> Any:
-        runner = packets.pipeline.runner
-        if self._config.shards > 1 and isinstance(runner, BundleBasedDirectRunner | SwitchingDirectRunner):
+        beam_internals.warn_if_untested(beam.__version__)
+        if self._config.shards > 1 and Engine.of(packets.pipeline).streaming:
             raise ValueError(
                 "DirectRunner's streaming engine would merge shards before all have reported, and has only one "
                 "thread for them anyway. Leave out shards, or use FlinkRunner or DataflowRunner."
@@ -96,9 +95,9 @@ class SummarizeStream(_Summarize):
         return self._stages(packets)[1]
 
     def _stage(self, packets: Any, label: str, stage: type[Stage], output_type: Any) -> Any:
-        if packets.is_bounded and isinstance(packets.pipeline.runner, FnApiRunner | SwitchingDirectRunner):
+        if packets.is_bounded and Engine.of(packets.pipeline).batch:
             # FnApiRunner fuses stateful steps. It then mixes up their timers, and fires them before all input is in.
-            packets = packets | f"Before{label}" >> ReshufflePerKey()
+            packets = packets | f"Before{label}" >> beam_internals.reshuffle_per_key()
         checked = packets.pipeline.options.view_as(TypeOptions).runtime_type_check
         kind = TypeCheckedSummarizeFn if checked else SummarizeFn
         summarize = kind(self._config, stage, partial(as_packets, self._config), self._errors, self._coder)
@@ -113,25 +112,29 @@ class SummarizeBounded(_Summarize):
     _bounded = True
 
     def shipping(self, pipeline: beam.Pipeline) -> Ship:
-        if not _shares_disk(pipeline):
+        """Local runners hold a shuffle in memory, so there the batches go by disk."""
+        engine = Engine.of(pipeline)
+        if not engine.shares_disk:
             return partial(as_group_packets, None)
         disk = Disk()
-        if isinstance(pipeline.runner, FnApiRunner):  # whose runs, unlike others, cannot outlive their pipeline
+        if engine.only_batch:
             weakref.finalize(pipeline, disk.clear)
         return partial(as_group_packets, disk)
 
     def expand(self, packets: PCollection[Any]) -> Any:
         first, results = self._stages(packets)
-        if _shares_disk(packets.pipeline):
+        engine = Engine.of(packets.pipeline)
+        if engine.shares_disk:
             # Grouping waits until the step before it has finished for good, so no retry can need the files any more.
             first[LEASES] | "Leases" >> beam.GroupByKey() | "Release" >> beam.Map(_release)
-        if isinstance(packets.pipeline.runner, FnApiRunner):  # which has no watermark to hold
+        if engine.only_batch:
             return results
         return results._replace(summaries=_hold_watermark(results.summaries, until=results.late))
 
     def _stage(self, packets: Any, label: str, stage: type[Stage], output_type: Any) -> Any:
         groups = all_at_once(packets, f"Once{label}") | f"Group{label}" >> beam.GroupByKey()
-        if _shares_disk(packets.pipeline) and isinstance(packets.pipeline.runner, FnApiRunner | SwitchingDirectRunner):
+        engine = Engine.of(packets.pipeline)
+        if engine.shares_disk and engine.batch:
             groups = groups | f"Join{label}" >> beam.ParDo(JoinGroupsFn()).with_output_types(groups.element_type)
         summarize = SummarizeGroupFn(self._config, stage, partial(as_group_packets, None), self._errors, self._coder)
         return _apply(groups, label, summarize, {"main": output_type, LEASES: beam.typehints.KV[bytes, str]})
@@ -146,16 +149,6 @@ def _apply(elements: Any, label: str, summarize: beam.DoFn, types: dict[str, Any
     types |= {LATE: SkippedEvent, REJECTED: SkippedEvent}
     step = beam.ParDo(summarize).with_outputs(*(tag for tag in types if tag != "main"), main="main")
     return with_types(elements | label >> step, types)
-
-
-def _shares_disk(pipeline: beam.Pipeline) -> bool:
-    """Local runners hold a shuffle in memory, but their workers share this machine's disk."""
-    if environment := pipeline.options.view_as(PortableOptions).environment_type:
-        # Beam kills loopback workers that are processes, which would leave their files behind.
-        processes = pipeline.options.view_as(DebugOptions).lookup_experiment("use_loopback_process_worker")
-        return environment == "LOOPBACK" and not processes
-    local = isinstance(pipeline.runner, FnApiRunner | BundleBasedDirectRunner | SwitchingDirectRunner)
-    return local or type(pipeline.runner).__name__ == "PrismRunner"
 
 
 def _release(leases: tuple[bytes, Iterable[str]]) -> None:

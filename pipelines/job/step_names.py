@@ -6,7 +6,8 @@ names say, so the graph is renamed once it is built.
 """
 
 import apache_beam as beam
-from apache_beam.pipeline import AppliedPTransform
+
+from rollsieve.transforms.beam_internals import set_step_id
 
 PIPELINE = "Pipeline"  # the label to give a job's `Summarize`
 
@@ -26,13 +27,13 @@ SAVED_IDS = {
 
 
 def use_saved_names(pipeline: beam.Pipeline) -> None:
-    steps: list[AppliedPTransform] = [pipeline.transforms_stack[0]]
+    steps = [pipeline.transforms_stack[0]]
     while steps:
         step = steps.pop()
         steps += step.parts
         step.full_label = _saved_name(step.full_label)
         if step.full_label in SAVED_IDS:
-            pipeline.component_id_map._obj_to_id[step] = SAVED_IDS[step.full_label]
+            set_step_id(pipeline, step, SAVED_IDS[step.full_label])
 
 
 def _saved_name(name: str) -> str:

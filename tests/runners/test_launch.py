@@ -30,7 +30,7 @@ def test_flink_checkpoints_by_default_and_the_users_flags_win(tmp_path):
 
     options = launch.pipeline.options.get_all_options(add_extra_args_fn=add_flinks_own)
     assert (options["checkpointing_interval"], options["max_bundle_time_mills"]) == (10_000, 7)
-    assert (launch.parallelism, launch.in_process) == (3, True)
+    assert (launch.parallelism, launch.engine.in_process) == (3, True)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_run_leaves_beam_as_it_was(live, tmp_path):
 def test_flink_runner_keeps_its_workers_in_process_behind_a_job_server_but_not_its_checkpoints(tmp_path):
     launch = prepare(["--runner=FlinkRunner", "--job_endpoint=127.0.0.1:9"], True, [], str(tmp_path))
     options = launch.pipeline.options.get_all_options(retain_unknown_options=True)
-    assert launch.in_process
+    assert launch.engine.in_process
     assert options["retain_externalized_checkpoints_on_cancellation"]
     assert "state_backend_storage_path" not in options
 

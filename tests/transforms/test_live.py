@@ -93,10 +93,12 @@ def test_a_beam_release_without_the_engines_private_names_loses_only_live_source
     program = """
 import apache_beam as beam
 from apache_beam.runners.direct import direct_runner, transform_evaluator
-del transform_evaluator._TransformEvaluator
+runner = direct_runner.BundleBasedDirectRunner()
+del transform_evaluator._TransformEvaluator, direct_runner.BundleBasedDirectRunner, direct_runner.SwitchingDirectRunner
+del beam.transforms.util.ReshufflePerKey
 from rollsieve.transforms import ReadKafka, RollingSummary
 print("imported")
-beam.Pipeline(direct_runner.BundleBasedDirectRunner()) | ReadKafka("127.0.0.1:9", "posts", time="at")
+beam.Pipeline(runner) | ReadKafka("127.0.0.1:9", "posts", time="at")
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "imported\n"

@@ -17,11 +17,12 @@ from rollsieve.times import Duration, parse_duration
 from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
 from rollsieve.transforms.kafka.poller import DISORDER, KafkaOptions, KafkaPoller
 from rollsieve.transforms.kafka.position import backlog_at
+from rollsieve.transforms.live.on_direct import PollOnDirect
 from rollsieve.transforms.live.on_portable import PollOnPortable
 from rollsieve.transforms.live.payloads import Json, PayloadFormat
 from rollsieve.transforms.live.polling import Horizon
 from rollsieve.transforms.live.publishing import WriteTopic
-from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, poll_on_direct, start_time
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
 from rollsieve.windows import Grid, whole_number
 
 
@@ -126,7 +127,7 @@ class ReadKafka(ReadTopic):
             KafkaPoller, self._topic, self._decoder, self._start, self._patience, options=self._options
         )
         if direct:
-            return start | "Read" >> poll_on_direct(open_poller)
+            return start | "Read" >> PollOnDirect(open_poller)
         return start | "Read" >> PollOnPortable(open_poller, backlog_at, self._readers, self._inherited)
 
 

@@ -1,8 +1,7 @@
 """Runs a poller on DirectRunner's streaming engine.
 
 That engine cannot run an unbounded splittable DoFn, and FnApiRunner, which can, fires timers before the watermark
-reaches them. So this plugs into the engine as Beam's own Pub/Sub source does, through interfaces that are not
-public: check it against each new Beam release.
+reaches them. So this plugs into the engine as Beam's own Pub/Sub source does.
 """
 
 import atexit
@@ -12,13 +11,12 @@ from functools import cached_property
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.metrics.execution import MetricsEnvironment
 from apache_beam.pvalue import PBegin, PCollection
-from apache_beam.runners.direct.transform_evaluator import TransformEvaluatorRegistry, _TransformEvaluator
-from apache_beam.runners.direct.util import TransformResult
 from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.timestamp import Timestamp
 
 from rollsieve.operators.outputs import timestamp_of
+from rollsieve.transforms import beam_internals
 from rollsieve.transforms.live.polling import Poller
 from rollsieve.transforms.live.progress import post_progress
 
@@ -51,34 +49,17 @@ class PollOnDirect(beam.PTransform[Any, Any]):
         return poller
 
     def expand(self, start: PBegin) -> Any:
-        TransformEvaluatorRegistry._test_evaluators_overrides[PollOnDirect] = _Evaluator
+        beam_internals.register_source(PollOnDirect)
         return PCollection(start.pipeline, is_bounded=False)
 
     def get_windowing(self, inputs: Any) -> Any:
         return beam.Windowing(GlobalWindows())
 
-
-class _Evaluator(_TransformEvaluator):
-    def process_element(self, element: Any) -> None:
-        """A root has no input."""
-
-    def finish_bundle(self) -> TransformResult:
-        transform: Any = self._applied_ptransform.transform
-        # The engine comes back to a root only when all else is done, so this watermark's summaries are out.
-        before = timestamp_of(transform.poller.watermark())
-        delivery = transform.poller.poll(POLL_SECONDS)
-        post_progress(transform.poller, (self._applied_ptransform.full_label, 0))
-        self._commit_gauges()
-        bundles = []
-        if any(delivery):
-            [output] = self._outputs
-            bundles.append(self._evaluation_context.create_bundle(output))
-            bundles[0].output(GlobalWindows.windowed_value(delivery, before))
-        again = self._evaluation_context.create_bundle(PBegin(transform.pipeline))
-        return TransformResult(self, bundles, [again], None, {None: timestamp_of(transform.poller.watermark())})
-
-    def _commit_gauges(self) -> None:
-        """The engine keeps writing a step's metrics to its first bundle's container, and reads that only once."""
-        metrics, updates = self._evaluation_context.metrics(), MetricsEnvironment.current_container().get_cumulative()
-        metrics.commit_physical(None, updates)
-        metrics.commit_logical(None, updates)
+    def turn(self, label: str) -> tuple[list[Any], Timestamp]:
+        """One poll's delivery, if it has anything, and the watermark after it."""
+        # The engine comes back to a source only when all else is done, so this watermark's summaries are out.
+        before = timestamp_of(self.poller.watermark())
+        delivery = self.poller.poll(POLL_SECONDS)
+        post_progress(self.poller, (label, 0))
+        values = [GlobalWindows.windowed_value(delivery, before)] if any(delivery) else []
+        return values, timestamp_of(self.poller.watermark())

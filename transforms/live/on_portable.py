@@ -20,6 +20,7 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 
 from rollsieve.operators.outputs import timestamp_of
+from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.connections import ConnectionCache
 from rollsieve.transforms.live.polling import Delivery, ResumablePoller
 from rollsieve.transforms.live.progress import post_progress
@@ -81,7 +82,7 @@ class PollOnPortable(beam.PTransform[Any, Any]):
         self._open_poller, self._backlog, self._readers, self._inherited = open_poller, backlog, readers, inherited
 
     def expand(self, start: PBegin) -> Any:
-        on_flink = type(start.pipeline.runner).__name__ in ("FlinkRunner", "PortableRunner")
+        on_flink = Engine.of(start.pipeline).on_flink
         groups = start.pipeline.options.view_as(FlinkRunnerOptions).max_parallelism
         groups = groups if groups > 0 else FLINK_KEY_GROUPS
         # Each share names the number of readers, so that a restored job keeps the split that it was saved with.

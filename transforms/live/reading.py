@@ -11,17 +11,17 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.pvalue import PBegin, PCollection, TaggedOutput
-from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner, SwitchingDirectRunner
-from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils import windowed_value
 
 from rollsieve.operators.outputs import NAMESPACE, MultiOutputFn
 from rollsieve.times import Duration, parse_duration, to_millis
+from rollsieve.transforms import beam_internals
+from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.decoding import timed_payloads
 from rollsieve.transforms.live.messages import DeadLetter
 from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
-from rollsieve.transforms.live.polling import Delivery, MessageDecoder, Poller, wall_clock
+from rollsieve.transforms.live.polling import Delivery, MessageDecoder, wall_clock
 
 DEAD_LETTERS = "dead_letters"
 EARLIEST, LATEST = "earliest", "latest"
@@ -48,18 +48,6 @@ def start_time(start: datetime | Duration) -> int | None:
     if start == EARLIEST:
         return None
     return wall_clock() - (0 if start == LATEST else parse_duration(start, "start, if not earliest or latest,"))
-
-
-def poll_on_direct(open_poller: Callable[[], Poller]) -> beam.PTransform[Any, Any]:
-    """Imports late, so that a Beam release which has changed that engine loses only the sources that run on it."""
-    try:
-        from rollsieve.transforms.live.on_direct import PollOnDirect
-    except ImportError as error:
-        raise ValueError(
-            f"rollsieve cannot read a topic on the DirectRunner of Beam {beam.__version__}: {error}. "
-            "Use another runner, or Beam 2.60 to 2.78."
-        ) from error
-    return PollOnDirect(open_poller)
 
 
 class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
@@ -89,18 +77,18 @@ class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
         raise NotImplementedError
 
     def expand(self, start: PBegin) -> Any:
-        pipeline = start.pipeline
-        if isinstance(pipeline.runner, FnApiRunner):
+        beam_internals.warn_if_untested(beam.__version__)
+        pipeline, engine = start.pipeline, Engine.of(start.pipeline)
+        if engine.only_batch:
             raise ValueError(
                 "FnApiRunner fires timers early behind a live source, which would make good events late. "
                 "Use DirectRunner."
             )
-        if isinstance(pipeline.runner, SwitchingDirectRunner):
-            # Left to choose, it falls back to FnApiRunner whenever Prism cannot be downloaded.
-            pipeline.runner = BundleBasedDirectRunner()
+        if engine.batch:
+            pipeline.runner = beam_internals.direct_engine(streaming=True)
             _LOGGER.info("%s has chosen DirectRunner's streaming engine for this pipeline", self.label)
         pipeline.options.view_as(StandardOptions).streaming = True
-        deliveries = self._poll(start, direct=isinstance(pipeline.runner, BundleBasedDirectRunner))
+        deliveries = self._poll(start, direct=engine.direct)
         outputs = deliveries | "Events" >> beam.ParDo(_UnpackFn()).with_outputs(DEAD_LETTERS, main="events")
         outputs[DEAD_LETTERS].element_type = DeadLetter
         return ReadOutputs(outputs.events, outputs[DEAD_LETTERS]) if self._all_outputs else outputs.events

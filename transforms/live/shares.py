@@ -7,6 +7,8 @@ import itertools
 
 from apache_beam.coders import VarIntCoder
 
+from rollsieve.transforms.live.messages import missing_extra
+
 Share = tuple[int, int]
 
 FLINK_KEY_GROUPS = 128  # its default, up to a parallelism of 85
@@ -32,7 +34,9 @@ def shares_on_flink(readers: int, key_groups: int) -> list[Share]:
 
 def _key_group(share: Share, key_groups: int) -> int:
     """Beam hashes the encoded key, and Flink hashes that hash."""
-    import mmh3  # of the kafka extra
-
+    try:
+        import mmh3
+    except ImportError:
+        raise missing_extra("kafka") from None
     key = b"".join(map(VarIntCoder().encode, share))
     return abs(mmh3.hash(mmh3.hash_bytes(key)[:4])) % key_groups

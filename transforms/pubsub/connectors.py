@@ -11,12 +11,14 @@ from apache_beam.io.gcp.pubsub import ReadFromPubSub
 from apache_beam.pvalue import PBegin
 
 from rollsieve.times import Duration, from_datetime
+from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.messages import Message
+from rollsieve.transforms.live.on_direct import PollOnDirect
 from rollsieve.transforms.live.payloads import Json, PayloadFormat
 from rollsieve.transforms.live.polling import Delivery, Horizon, MessageDecoder, deliver
 from rollsieve.transforms.live.pooling import Pool
 from rollsieve.transforms.live.publishing import WriteTopic
-from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, poll_on_direct, start_time
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
 from rollsieve.transforms.pubsub.client import PULL_MESSAGES, PubSubSink, checked_path, is_topic_path
 from rollsieve.transforms.pubsub.poller import PubSubPoller
 
@@ -94,11 +96,11 @@ class ReadPubSub(ReadTopic):
         if direct:
             # Beam's own source takes the wall clock for the watermark here, which makes all history late.
             poller = partial(PubSubPoller, self._path, self._decoder, self._start, self._patience, self._horizon)
-            return start | "Read" >> poll_on_direct(poller)
-        runner = type(start.pipeline.runner).__name__
-        if "Dataflow" not in runner:
+            return start | "Read" >> PollOnDirect(poller)
+        engine = Engine.of(start.pipeline)
+        if not engine.on_dataflow:
             raise ValueError(
-                f"{runner} cannot read Pub/Sub without losing or repeating events. "
+                f"{engine.name} cannot read Pub/Sub without losing or repeating events. "
                 "Use DirectRunner or DataflowRunner, or Kafka."
             )
         if self._time_attribute is None or self._start is not None:
