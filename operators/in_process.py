@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rollsieve.operators.config import END, OperatorConfig
+from rollsieve.operators.config import COUNT_TICK, END, OperatorConfig
 from rollsieve.operators.feeder import Feeder
 from rollsieve.operators.packets import split_at
 from rollsieve.operators.packing.buffer import Buffer
@@ -17,33 +17,38 @@ class InProcess:
     """Gives the summaries of a bounded run over the same events, each as soon as its window has closed.
 
     Attributes:
-        closed: Of a time window: events before this time are late, and must not be added.
+        is_timed: Whether events wait for the watermark. If not, they go in as they were added.
+        closed: Events before this time are late, and must not be added.
     """
 
     def __init__(self, config: OperatorConfig) -> None:
         self._config, self._waiting, self.closed = config, Buffer(config), UNTIMED
         self._feeders: dict[bytes, Feeder] = {}
+        self.is_timed = config.settings.timed or config.idle_timeout is not None
 
     def add(self, events: PackedEvents) -> None:
         self._waiting.add(events)
 
     def advance(self, watermark: int) -> Iterator[Result]:
-        """`END` ends the run. Under a count window all events that have been added go in."""
-        settings, cut = self._config.settings, END
-        if settings.timed and watermark < END:
-            if (cut := settings.grid.last_end(watermark - self._config.lateness)) <= self.closed:
+        """`END` ends the run."""
+        config, cut = self._config, END
+        if self.is_timed and watermark < END:
+            now = watermark - config.lateness
+            cut = config.settings.grid.last_end(now) if config.settings.timed else now - now % COUNT_TICK
+            if cut <= self.closed:
                 return
             self.closed = cut
-        due, self._waiting = self._waiting, Buffer(self._config)
+        due, self._waiting = self._waiting, Buffer(config)
         for key, batch in due.drain():
             early, rest = split_at(batch, cut)
             if len(rest):
                 self.add(PackedEvents([key], np.zeros(len(rest), np.int64), rest))
             if len(early):
                 if key not in self._feeders:
-                    self._feeders[key] = Feeder.bounded(self._config, key)
-                yield from self._feeders[key].feed(early)
-        for key, feeder in list(self._feeders.items()) if settings.timed or watermark == END else ():
+                    self._feeders[key] = Feeder.bounded(config, key)
+                # A copy, or a rare key's last events would keep alive all the batches that they were cut from.
+                yield from self._feeders[key].feed(early.take(np.arange(len(early))))
+        for key, feeder in list(self._feeders.items()) if self.is_timed or watermark == END else ():
             yield from feeder.advance(cut)
             if feeder.next_due() is None:
                 del self._feeders[key]

@@ -43,7 +43,7 @@ class TextPipeline(Pipeline):
         return self.text or (self.schema and self.schema.text) or LINE_FIELD
 
     def open(self, pattern: str, scratch: str) -> Input:
-        if self.schema and self.schema.time and not self._orders_by_time:
+        if self.schema and self.schema.time and not self._orders_by_time and not self.idle_timeout:
             return replace(self, schema=replace(self.schema, time=())).open(pattern, scratch)
         return super().open(pattern, scratch)
 
@@ -54,12 +54,14 @@ class TextPipeline(Pipeline):
 
     def infer(self, sample: Sample) -> Schema:
         text = text_column(sample)
-        if sample.origin is Origin.FILES and not self._orders_by_time:
+        # A message or an element has a time of its own for the timeout to go by, but a file's row has none.
+        reads_times = self._orders_by_time or bool(self.idle_timeout and sample.origin is Origin.FILES)
+        if sample.origin is Origin.FILES and not reads_times:
             sample.roles = {**sample.roles, "time": ()}
             if self.time_format or self.year:
                 sample.notes.append("a count window follows the order of the rows, so their times are not read.")
         schema = self._infer_common(sample, {}, text=text, plain_words=True)
-        if schema.time in ((), (text,)) and self._orders_by_time:
+        if schema.time in ((), (text,)) and reads_times:
             schema = with_leading_time(replace(schema, time=()), sample)
         if not schema.time and self._orders_by_time and sample.origin is Origin.FILES:
             if sample.columns == [text]:

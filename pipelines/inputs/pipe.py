@@ -6,18 +6,21 @@ import select
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from rollsieve.tables.errors import LONGEST_LINE
 from rollsieve.tables.formats.lines import line_rows, row_starts
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.formats.text import text_rows
 from rollsieve.tables.rows import Rows
+from rollsieve.transforms.live.watermark import FUTURE, LEAP_PATIENCES, QUORUM, Times, WatermarkEstimator
 
 FORMATS = (Format.LINES, Format.JSON_LINES, Format.TABLE)  # that can be read before they end
 TICK, QUIET = 0.1, 1.0  # seconds: of one read, and of silence after which no continuation is expected
 CHUNK = 1 << 22  # bytes
 # A file is being piped, and is worth waiting for, while this many bytes come in each half second.
 BULK, LONGEST_BULK = 1 << 20, 5.0
+ZONE_STEP, FURTHEST_ZONE = 900_000, 15 * 3_600_000  # milliseconds
 
 
 class Pipe:
@@ -85,3 +88,33 @@ def _complete(content: bytes, format: Format, is_quiet: bool) -> int:
     end = content.rfind(b"\n") + 1
     is_in_quotes = format is Format.TABLE and content.count(b'"', 0, end) % 2 and content.count(b"\n") < 10_000
     return 0 if is_in_quotes else end
+
+
+class LogWatermark:
+    """The watermark of a topic with one partition, for times that may be local and name no zone.
+
+    Read as UTC, those of a live log are hours in the future, which would never count, or in the past, which silence
+    would never move on. So the zone is taken from how far the lines are ahead of the clock. The backlog gives a first
+    guess, which may be too low. It rises only once all lines have been ahead of it for as long as a leap is doubted.
+    """
+
+    def __init__(self, patience: int, disorder: int) -> None:
+        self._anew = partial(WatermarkEstimator, patience, ordered=True, disorder=disorder)
+        self._estimator, self._zone = self._anew(), -FURTHEST_ZONE
+        self._leads = [0]  # of the last few lines. It takes a quorum to show that a zone is ahead of UTC.
+        self._is_backlog, self._trusted_until = True, 0
+
+    def observe(self, times: Times, now: int) -> None:
+        self._leads = [*self._leads, *(times[-QUORUM:] - now).tolist()][-QUORUM:]
+        zone = -((FUTURE - min(self._leads)) // ZONE_STEP) * ZONE_STEP  # the lowest in which they are not the future
+        if self._zone < zone <= FURTHEST_ZONE and now >= self._trusted_until:
+            self._estimator, self._zone = self._anew(), zone
+        if zone <= self._zone and not self._is_backlog:
+            self._trusted_until = now + LEAP_PATIENCES * self._estimator.patience
+        self._estimator.observe(0, times - self._zone, now)
+
+    def check(self, is_drained: bool, now: int) -> int:
+        if self._is_backlog:
+            self._is_backlog, self._leads = False, [0]
+        self._estimator.check([0], [0] if is_drained else [], now)
+        return self._estimator.watermark + self._zone

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rollsieve.pipelines.job.options import KAFKA, PUBSUB, Connections, JobOptions
+from rollsieve.pipelines.job.options import KAFKA, PUBSUB, Connections, JobOptions, as_option_errors
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch, prepare
 from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
@@ -14,14 +14,9 @@ from rollsieve.transforms.pubsub.client import PubSubSink, checked_path, preflig
 
 
 def launch_for(options: JobOptions, beam_flags: Sequence[str], scratch: str, live: bool) -> Launch:
-    extras = extras_for(options)
-    return prepare(beam_flags, live, extras, scratch, savepoint_dir=options.savepoint_dir, detach=options.detach)
-
-
-def extras_for(options: JobOptions) -> list[str]:
-    """Beam's own containers bring Google's clients."""
     uses_kafka = any((name or "").startswith(KAFKA) for name in (options.input, options.output, options.rejects))
-    return ["kafka"] if uses_kafka or has_registry(options) else []
+    extras = ["kafka"] if uses_kafka or has_registry(options) else []  # Beam's own containers bring Google's clients
+    return prepare(beam_flags, live, extras, scratch, savepoint_dir=options.savepoint_dir, detach=options.detach)
 
 
 def has_registry(options: Connections) -> bool:
@@ -68,7 +63,7 @@ def _properties(flag: str, path: str | None) -> dict[str, str]:
 
 
 def topic_sink(url: str, options: Connections, check: bool) -> Sink:
-    try:
+    with as_option_errors():
         if url.startswith(KAFKA):
             topic = kafka_topic(url, options)
             if check:
@@ -78,5 +73,3 @@ def topic_sink(url: str, options: Connections, check: bool) -> Sink:
         if check:
             preflight(path, publishing=True)
         return PubSubSink(path)
-    except ValueError as error:
-        raise OptionError(str(error)) from error

@@ -1,110 +1,162 @@
-"""A run over files: its output appears whole or not at all."""
+"""A run over files: its output appears whole or not at all. Its workers report to the launcher in tallies."""
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
 
 import apache_beam as beam
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
+from apache_beam.pvalue import TaggedOutput
+from apache_beam.transforms.window import GlobalWindows
 
+from rollsieve.operators.bounded.threads import ahead
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.pipelines import terminal
-from rollsieve.pipelines.job import endpoints, file_steps, outputs
-from rollsieve.pipelines.job.file_steps import TALLIES
+from rollsieve.pipelines.inputs.files import Files, read_files
+from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import JobOptions, is_topic
+from rollsieve.pipelines.job.outputs import Outputs, counted_reject, examine, tabulated
 from rollsieve.pipelines.pipeline import Pipeline
+from rollsieve.pipelines.plan import Tabulator
 from rollsieve.pipelines.transforms import Summarize
+from rollsieve.runners.collector import tune_worker
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
+from rollsieve.summary import Summary
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD
-from rollsieve.transforms.files.reading import ReadAhead
+from rollsieve.tables.schema import Schema
+from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.staging import StagedFile
-from rollsieve.transforms.files.writing import WriteInOrder, write_lines
+from rollsieve.transforms.files.writing import WriteInOrder, ranked_summary, write_lines
+
+TALLIES = "tallies"
 
 
 def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scratch: str, report: Report) -> None:
     launch = endpoints.launch_for(options, beam_flags, scratch, live=False)
     if is_topic(options.rejects):
         raise OptionError("the rejects of a file go to a file; only those of a topic can go to a topic")
-    if launch.on_dataflow and not all(
-        "://" in (name or "://") for name in (options.input, options.output, options.rejects)
-    ):
+    names = options.input, options.output, options.rejects
+    if launch.on_dataflow and any(name and "://" not in name for name in names):
         raise OptionError("Dataflow's workers cannot reach this machine's files. Use gs:// paths.")
     job = Job.of(pipeline, options, scratch)
-    rejects_name = job.rejects_name()
-    job.refuse_to_overwrite([options.output, rejects_name])
+    outputs = Outputs(job, scratch, report)
     with ExitStack() as stack:
         output = None if is_topic(options.output) else stack.enter_context(StagedFile(options.output, scratch))
         # For standard output they wait in the scratch folder, since the current one may be read-only.
         rejects, tallies = (
-            stack.enter_context(StagedFile(rejects_name, scratch, options.output == STANDARD)) for _ in range(2)
+            stack.enter_context(StagedFile(job.rejects, scratch, options.output == STANDARD)) for _ in range(2)
         )
-        _build(launch, job, scratch, output.path if output else None, rejects.path, tallies.path)
+        _build(launch, outputs, output.path if output else None, rejects.path, tallies.path)
         with terminal.progress("rows"):
             launch.run(wait=True, report=report)
 
-        totals = _totals(tallies.path)
-        rejected, first = _first_reject(rejects.path)
-        if rejected:
+        totals, first = _totals(tallies.path), ""
+        if totals["rejected"]:
+            with BeamFiles().open(rejects.path) as file:
+                first = "{file}, line {line}: {cause}".format_map(json.loads(file.readline()))
             rejects.publish()
         elif options.output != STANDARD:
             rejects.retract()
-        if 2 * (unusable := totals["refused"]) > totals["rows"]:
-            raise FileError(f"{unusable:,} of {totals['rows']:,} rows are unusable; see {rejects_name}. {first}")
+        outputs.require_usable(totals, first)
         if output is not None:
             output.publish()
 
-    for note in [*job.notes(), *pipeline.warnings(totals)]:
+    for note in job.notes():
         report(note)
-    report(
-        f"{totals['events'] + totals['undecoded'] - totals['refused']:,} events summarized, {rejected:,} rows rejected"
-    )
-    if rejected:
-        report(f"the rejected rows are in {rejects_name}. The first: {first}")
+    outputs.conclude(totals)
+    if first:
+        report(f"the rejected rows are in {job.rejects}. The first: {first}")
 
 
-def _build(launch: Launch, job: Job, scratch: str, output: str | None, rejects: str, tallies: str) -> None:
+def _build(launch: Launch, outputs: Outputs, output: str | None, rejects: str, tallies: str) -> None:
+    job, spill = outputs.job, outputs.scratch if launch.in_process else None
     assert job.input is not None
-    pipeline, plan, spill = launch.pipeline, job.plan, scratch if launch.in_process else None
-    reader = file_steps.FileReader(job.pipeline, job.input.schema, plan.tabulator, terminal.advance)
-    read = pipeline | "Read" >> ReadAhead(job.input.parts(), reader, Traced, (TALLIES,), launch.in_process)
-    results = read.main | Summarize(job.pipeline, plan)
-    format = beam.ParDo(file_steps.FormatFn(as_lines=output is not None)).with_outputs(TALLIES, main="main")
-    formatted = results.summaries | "Format" >> format
-    refused = results.rejected | "FormatRefused" >> beam.ParDo(file_steps.RefusedFn()).with_outputs(
-        TALLIES, main="main"
-    )
+    # A local runner would take the parts one after another, so there they go to one worker, with a thread for each.
+    shares = [job.input.parts()] if launch.in_process else [[part] for part in job.input.parts()]
+    parts = launch.pipeline | "Parts" >> beam.Create(shares).with_output_types(Any)
+    reader = beam.ParDo(_ReadFn(job.pipeline, job.input.schema, job.plan.tabulator)).with_output_types(Traced)
+    read = parts | "Read" >> reader.with_outputs(TALLIES, main="main")
+    results = read.main | Summarize(job.pipeline, job.plan)
+    tallied = [read[TALLIES]]
 
-    bad_rows = [refused.main]
+    def formatted(elements: Any, label: str, keeps_summaries: bool = False) -> Any:
+        lines = elements | f"Format{label}" >> beam.ParDo(_FormatFn(keeps_summaries)).with_outputs(TALLIES, main="main")
+        tallied.append(lines[TALLIES])
+        return lines.main
+
+    summaries = formatted(results.summaries, "Summaries", keeps_summaries=output is None)
+    bad_rows = [formatted(results.rejected, "Refused")]
     if output is None:
-        unsent = formatted.main | "Publish" >> outputs.publisher(job, job.options.output, check=not launch.on_dataflow)
-        bad_rows.append(unsent | "FormatUnsent" >> beam.Map(file_steps.ranked_letter))
+        bad_rows.append(formatted(summaries | "Publish" >> outputs.step(outputs.summaries, launch), "Unsent"))
     else:
-        formatted.main | "WriteSummaries" >> WriteInOrder(output, outputs.writer(job), spill)
-    if plan.rejects:
-        bad_rows.append(pipeline | "HistoryRejects" >> beam.Create(list(map(file_steps.ranked_reject, plan.rejects))))
+        summaries | "WriteSummaries" >> WriteInOrder(output, outputs.summaries.writer, spill)
+    if job.plan.rejects:
+        history = launch.pipeline | "HistoryRejects" >> beam.Create(job.plan.rejects).with_output_types(Any)
+        bad_rows.append(formatted(history, "History"))
     tuple(bad_rows) | "WriteRejects" >> WriteInOrder(rejects, write_lines, spill)
-    (read[TALLIES], formatted[TALLIES], refused[TALLIES]) | "WriteTallies" >> WriteInOrder(tallies, write_lines)
+    tuple(tallied) | "WriteTallies" >> WriteInOrder(tallies, write_lines)
+
+
+@dataclass(eq=False)
+class _ReadFn(beam.DoFn):
+    """Gives tables of events and of rejected rows and, tagged, a tally for each part."""
+
+    pipeline: Pipeline
+    schema: Schema
+    tabulator: Tabulator
+
+    def process(self, parts: Any) -> Any:
+        return ahead(parts, self._read)
+
+    def _read(self, files: Files) -> Iterator[Any]:
+        tally, failure, told = Counter[str](), {}, 0
+        try:
+            for table in tabulated(read_files(files, self.schema, tally), self.pipeline, self.tabulator, tally):
+                yield table
+                terminal.advance(tally["rows"] - told)
+                told = tally["rows"]
+        except FileError as error:
+            # Runners bury an exception in a traceback, or retry it. This reaches the launcher as it is.
+            failure = {"error": str(error)}
+        yield TaggedOutput(TALLIES, (files[0][1].name, 0, json.dumps({**tally, **failure}).encode()))
+
+
+@dataclass(eq=False)
+class _FormatFn(beam.DoFn):
+    """Gives a ranked line for each summary or reject and, tagged, a tally for each bundle."""
+
+    keeps_summaries: bool  # as they are, for a topic
+
+    def setup(self) -> None:
+        tune_worker()
+
+    def start_bundle(self) -> None:
+        self._tally = Counter[str]()
+
+    def process(self, element: Any) -> Any:
+        if isinstance(element, Summary):
+            examine(element, self._tally)
+            return [element if self.keeps_summaries else ranked_summary(element)]
+        reject = counted_reject(element, self._tally)
+        return [(reject.file, reject.line, reject.to_json())]
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._tally:
+            line = "", 0, json.dumps(self._tally).encode()
+            yield TaggedOutput(TALLIES, GlobalWindows.windowed_value_at_end_of_window(line))
 
 
 def _totals(path: str) -> Counter[str]:
     """Raises the error of a file that could not be read to its end."""
-    with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+    with BeamFiles().open(path) as file:
         tallies = list(map(json.loads, file))
     if not tallies:
         raise FileError("the workers' files have not appeared here. Use paths that they and this machine share.")
     if errors := [tally["error"] for tally in tallies if "error" in tally]:
         raise FileError(errors[0])
     return sum(map(Counter, tallies), Counter())
-
-
-def _first_reject(path: str) -> tuple[int, str]:
-    """How many rows were rejected, and the first."""
-    with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
-        if not (line := file.readline()):
-            return 0, ""
-        return 1 + sum(1 for _ in file), "{file}, line {line}: {cause}".format_map(json.loads(line))

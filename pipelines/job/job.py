@@ -1,4 +1,4 @@
-"""What file runs, live runs and `evaluate` share: a pipeline, its input and its plan."""
+"""What every run is made of: a pipeline, its input, its plan and the operator's config. It knows no Beam."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rollsieve.operators.config import OperatorConfig, OperatorOptions
 from rollsieve.pipelines.inputs.files import Input
-from rollsieve.pipelines.job.options import JobOptions, is_topic
+from rollsieve.pipelines.job.options import JobOptions, as_option_errors, is_topic
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Plan
 from rollsieve.pipelines.shared_options import SketchOptions
@@ -18,6 +18,12 @@ from rollsieve.tables.formats.files import is_stream
 from rollsieve.tables.infer.sample import Sample
 
 Report = Callable[[str], object]
+_SUFFIX = re.compile(r"(\.(jsonl|ndjson|json|avro))?(\.gz)?$")
+
+
+def config_of(pipeline: Pipeline, plan: Plan) -> OperatorConfig:
+    settings = Settings.of(plan.objective, pipeline.k, pipeline.window, **pipeline.arguments(plan, SketchOptions))
+    return OperatorConfig.of(settings, **{name: getattr(pipeline, name) for name in OperatorOptions.__annotations__})
 
 
 def notes_of(sample: Sample) -> list[str]:
@@ -37,28 +43,24 @@ class Job:
 
     @classmethod
     def of(cls, pipeline: Pipeline, options: JobOptions, scratch: str) -> "Job":
-        try:
+        with as_option_errors():
             input = None if is_topic(options.input) else pipeline.open(options.input, scratch)
             pipeline.given_schema()  # which refuses one that does not fit
             plan = pipeline.plan(input, scratch)
-            settings = Settings.of(
-                plan.objective, pipeline.k, pipeline.window, **pipeline.arguments(plan, SketchOptions)
-            )
-            of_operator = {name: getattr(pipeline, name) for name in OperatorOptions.__annotations__}
-            return cls(options, pipeline, input, plan, OperatorConfig.of(settings, **of_operator))
-        except ValueError as error:
-            raise OptionError(str(error)) from error
+            config = config_of(pipeline, plan)
+        if input and config.idle_timeout and not input.schema.time:
+            raise OptionError("--idle-timeout needs the events' times. Name their column with --time.")
+        return cls(options, pipeline, input, plan, config)
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys([*(notes_of(self.input.sample) if self.input else ()), *self.plan.notes]))
 
-    def rejects_name(self) -> str:
+    @property
+    def rejects(self) -> str:
+        """Where they go."""
         output = self.options.output
-        if self.options.rejects:
-            return str(self.options.rejects)
-        if is_stream(output) or is_topic(output):
-            return "rollsieve.rejects.jsonl"
-        return re.sub(r"(\.(jsonl|ndjson|json|avro))?(\.gz)?$", "", output, count=1) + ".rejects.jsonl"
+        stem = "rollsieve" if is_stream(output) or is_topic(output) else _SUFFIX.sub("", output, count=1)
+        return self.options.rejects or f"{stem}.rejects.jsonl"
 
     def refuse_to_overwrite(self, outputs: Sequence[str]) -> None:
         options = self.options

@@ -1,9 +1,12 @@
 """Where a job reads and writes, and how it runs. What it summarizes is among its pipeline's options."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
 from rollsieve.pipelines.options import count, moment, option
+from rollsieve.runners.errors import OptionError
 
 KAFKA, PUBSUB = "kafka://", "pubsub://"
 _FORMATS = ("json", "avro")
@@ -11,6 +14,15 @@ _FORMATS = ("json", "avro")
 
 def is_topic(name: str | None) -> bool:
     return (name or "").startswith((KAFKA, PUBSUB))
+
+
+@contextmanager
+def as_option_errors() -> Iterator[None]:
+    """The library refuses a setting with `ValueError`, which the command must not take for a bug."""
+    try:
+        yield
+    except ValueError as error:
+        raise OptionError(str(error)) from error
 
 
 @dataclass(frozen=True, kw_only=True)

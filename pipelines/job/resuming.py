@@ -1,20 +1,36 @@
 """Lets a job on DirectRunner, which keeps no state, carry on after the last window that it published."""
 
+import contextlib
 import dataclasses
+import gzip
 import hashlib
+import json
 import os
+from collections.abc import Iterator
+from datetime import datetime
+from typing import IO, Any
 
+import fastavro
+from apache_beam.io.filesystem import CompressionTypes
+from apache_beam.io.filesystems import FileSystems
+
+from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
-from rollsieve.pipelines.job.ledger import Ledger
-from rollsieve.pipelines.job.read_back import last_published
+from rollsieve.pipelines.job.options import KAFKA, PUBSUB
+from rollsieve.pipelines.job.whole_windows import Ledger, Published
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.formats.files import is_stream
-from rollsieve.times import UNTIMED, format_millis
-from rollsieve.transforms.files.growing import drop_torn_write
+from rollsieve.times import UNTIMED, format_millis, from_datetime
+from rollsieve.transforms.files.growing import AVRO, GZIP, drop_torn_write, series_since
 from rollsieve.transforms.kafka.bookmarks import Bookmark, BookmarkPlace
-from rollsieve.transforms.kafka.client import KafkaTopic
+from rollsieve.transforms.kafka.client import KafkaTopic, library
+from rollsieve.transforms.kafka.survey import Survey
 from rollsieve.transforms.live.messages import BrokerError
+from rollsieve.transforms.live.payloads import read_summary
 from rollsieve.transforms.live.polling import Horizon
+
+TAIL = 1 << 28  # bytes at the end of a file of JSON Lines that are read
+CLOCK_SKEW = 5000  # milliseconds, in case the broker stamps messages by its own clock
 
 
 def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tuple[BookmarkPlace | None, Ledger]:
@@ -23,7 +39,8 @@ def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tup
         return None, Ledger()
     options = job.options
     place = BookmarkPlace(group, _digest([_options_set(job.pipeline), options.input_format, options.avro_schema]))
-    if options.start is not None or not has_output(job):
+    is_removed = "://" not in options.output and not os.path.exists(options.output)  # by one who wants to start again
+    if options.start is not None or is_removed:
         return place, Ledger()
     try:
         found = Bookmark.find(topic, place, horizon)
@@ -33,7 +50,7 @@ def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tup
     if found is None:
         return place, Ledger()
     report(f"carrying on after the window that ended at {format_millis(found.closed)}. --start begins anew.")
-    for path in (options.output, job.rejects_name()):
+    for path in (options.output, job.rejects):
         if os.path.isfile(path) and not is_stream(path) and (dropped := drop_torn_write(path)):
             report(f"{path} ended in {dropped:,} bytes of an unfinished write, which is done again")
     last = last_published(job, found.since, horizon.grid.size)
@@ -51,11 +68,6 @@ def bookmark_group(job: Job) -> str | None:
     return f"rollsieve-bookmark-{_digest(name)}"
 
 
-def has_output(job: Job) -> bool:
-    """Whoever has removed the output wants to start again."""
-    return "://" in job.options.output or os.path.exists(job.options.output)
-
-
 def _options_set(pipeline: Pipeline) -> list[tuple[str, object]]:
     """The options that are not at their defaults. A release that adds or moves one then still finds the same digest."""
     given = (each.name for each in dataclasses.fields(pipeline) if getattr(pipeline, each.name) != each.default)
@@ -64,3 +76,59 @@ def _options_set(pipeline: Pipeline) -> list[tuple[str, object]]:
 
 def _digest(parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
+
+
+def last_published(job: Job, since: int, window: int) -> dict[Any, Published]:
+    """Each key's last summary, of those that were written since then. None at all if the output cannot be read."""
+    last = {}
+    # A job may be allowed only to write there.
+    with contextlib.suppress(BrokerError, library().KafkaException, OSError, EOFError, ValueError):
+        for record in _records(job, since):
+            with contextlib.suppress(KeyError, TypeError, ValueError):  # another publisher's
+                start, end = _millis(record["window_start"]), _millis(record["window_end"])
+                if end - start == window:
+                    last[record["key"]] = Published(end, {item["id"]: item.get("theme") for item in record["items"]})
+    return last
+
+
+def _records(job: Job, since: int) -> Iterator[Any]:
+    output = job.options.output
+    if output.startswith(KAFKA):
+        framed = endpoints.avro(job.options) if endpoints.has_registry(job.options) else None
+        with contextlib.closing(Survey(endpoints.kafka_topic(output, job.options))) as survey:
+            for value in survey.published_since(since - CLOCK_SKEW).values():
+                with contextlib.suppress(ValueError):
+                    yield read_summary(value or b"", framed)
+    elif "://" not in output:
+        with open(output, "rb") as file:
+            yield from _in_file(file)
+    elif not output.startswith(PUBSUB):
+        for path in series_since(output, since):
+            with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+                yield from _in_file(file)
+
+
+def _in_file(file: Any) -> Iterator[Any]:
+    skip = max(file.seek(0, os.SEEK_END) - TAIL, 0)
+    if _starts_with(file, GZIP):
+        file, skip = gzip.GzipFile(fileobj=file, mode="rb"), 0
+    if _starts_with(file, AVRO):
+        yield from fastavro.reader(file)
+        return
+    file.seek(skip)
+    for line in file:
+        with contextlib.suppress(ValueError):
+            yield json.loads(line)
+
+
+def _starts_with(file: IO[bytes], magic: bytes) -> bool:
+    file.seek(0)
+    found = file.read(len(magic))
+    file.seek(0)
+    return found == magic
+
+
+def _millis(time: str | datetime | int) -> int:
+    if isinstance(time, int):
+        return time
+    return from_datetime(time if isinstance(time, datetime) else datetime.fromisoformat(time))

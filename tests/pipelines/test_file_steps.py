@@ -9,15 +9,15 @@ import apache_beam as beam
 import pytest
 
 from rollsieve.operators.bounded.threads import ahead
-from rollsieve.transforms.files import sorting
+from rollsieve.transforms.files import writing
 from rollsieve.transforms.files.writing import WriteInOrder, write_lines
 from support.engines import batch_pipeline
 
 
 @pytest.mark.parametrize("spills", [True, False])
 def test_lines_are_written_in_order_from_many_runs(tmp_path, monkeypatch, spills):
-    monkeypatch.setattr(sorting, "RUN_SIZE", 20_000)
-    monkeypatch.setattr(sorting, "PAGE_SIZE", 2000)
+    monkeypatch.setattr(writing, "RUN_SIZE", 20_000)
+    monkeypatch.setattr(writing, "PAGE_SIZE", 2000)
     chance = random.Random(0)
     lines = [(chance.choice("abé"), chance.randrange(-50, 50), b"%d" % number) for number in range(2000)]
     with batch_pipeline() as pipeline:

@@ -13,10 +13,8 @@ from apache_beam.internal import pickler
 from rollsieve import Coverage, SlidingSummary, TimeWindow
 from rollsieve.pipelines.cli.flags import job_of, parse_flags
 from rollsieve.pipelines.job.job import Job
-from rollsieve.pipelines.job.ledger import Ledger, Published
-from rollsieve.pipelines.job.read_back import last_published
-from rollsieve.pipelines.job.resuming import bookmark_group
-from rollsieve.pipelines.job.whole_windows import WholeWindows
+from rollsieve.pipelines.job.resuming import bookmark_group, last_published
+from rollsieve.pipelines.job.whole_windows import Ledger, Published, WholeWindows
 from rollsieve.summary import Theme
 from rollsieve.times import UNTIMED, from_datetime
 from rollsieve.transforms import Avro
