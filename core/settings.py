@@ -161,6 +161,11 @@ class Settings:
         return self.item_format.dimensions_of(self.given[0])
 
     @cached_property
+    def pools_users(self) -> bool:
+        """Whether an item is an id with the users of all its events, as under `Reach`, and not one event."""
+        return False
+
+    @cached_property
     def timed(self) -> bool:
         return isinstance(self.window, TimeWindow)
 

@@ -63,7 +63,7 @@ cdef class SummaryMaker:
             self.last_picks[position] = pick
             count = stands_for[number] if stands_for else None
             theme = themes[number][0] if themes else None
-            items.append(frozen(SummaryItem, (pick.id, pick.time, gain, pick.data.copy(), count, theme)))
+            items.append(frozen(SummaryItem, (pick.id, pick.time, gain, pick.data.copy(), count, theme, None)))
             ids.append(pick.id)
             gains.append(gain)
         value = fsum(gains)
@@ -83,6 +83,7 @@ cdef class SummaryMaker:
             self.estimated,
             tuple([Theme(*pair) for pair in themes]) if self.has_themes else None,
             tuple([self.rising_item(rise) for rise in rising]) if self.has_rising else None,
+            None,
         ))
 
     cdef rising_item(self, rise):
@@ -165,10 +166,13 @@ cdef tuple difference(ids, others):
 
 
 cpdef frozen(kind, tuple values):
-    """As `kind(*values)`, for a `Summary` or a `SummaryItem`, whose own `__init__` takes five times as long."""
+    """As `kind(*values)`, for a `Summary` or a `SummaryItem`, whose own `__init__` takes five times as long.
+
+    The last fields are None if `values` lacks them.
+    """
     cdef tuple slots = SLOTS[kind]
     cdef Py_ssize_t field
     made = blank(kind)
     for field in range(len(slots)):
-        set_slot(slots[field], made, values[field])
+        set_slot(slots[field], made, values[field] if field < len(values) else None)
     return made

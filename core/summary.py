@@ -12,7 +12,7 @@ from rollsieve.times import format_time
 
 @dataclass(frozen=True, slots=True)
 class SummaryItem:
-    """One event that a summary has picked.
+    """One event that a summary has picked. Under `Reach` it is one id, as its latest event shows it.
 
     Attributes:
         id: The event's id, a string or an integer.
@@ -24,6 +24,8 @@ class SummaryItem:
             and absent from JSON and Avro.
         theme: A number that stays while the key's picks stand for the same thing, and returns when that thing does. It
             is None without `themes=True`.
+        reach: About how many distinct users the id has in the window, whether or not other items have them too. Only
+            `Reach` gives it. Otherwise it is None, and absent from JSON and Avro.
     """
 
     id: int | str
@@ -32,13 +34,13 @@ class SummaryItem:
     data: Any
     stands_for: int | None = None
     theme: int | None = None
+    reach: int | None = None
 
     def __repr__(self) -> str:
         """Long data is cut short."""
         time = "" if self.time is None else f", time={format_time(self.time)}"
-        stands_for = "" if self.stands_for is None else f", stands_for={self.stands_for}"
-        theme = "" if self.theme is None else f", theme={self.theme}"
-        return f"SummaryItem(id={self.id!r}{time}, gain={self.gain:.6g}{stands_for}{theme}, data={_brief(self.data)})"
+        optional = "".join(f", {name}={value}" for name, value in _optional_fields(self).items())
+        return f"SummaryItem(id={self.id!r}{time}, gain={self.gain:.6g}{optional}, data={_brief(self.data)})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ class Theme:
 
     Attributes:
         id: The number that its picks have as their `theme`.
-        stands_for: About how many of the window's events are of this theme.
+        stands_for: About how many of the window's events are of this theme. Under `Reach`, how many users its id has.
     """
 
     id: int
@@ -57,6 +59,8 @@ class Theme:
 @dataclass(frozen=True, slots=True)
 class RisingItem:
     """An event that stands for similar ones, which are far more frequent in the `rising` span than before it.
+
+    Under `Reach` it is an id, and the counts are of its users.
 
     Attributes:
         id: The event's id, a string or an integer.
@@ -96,12 +100,14 @@ class Summary:
             same content never stands twice.
         entered: The ids that are in this summary, and were not in the key's last one.
         left: The ids that were in the key's last summary, and are not in this one.
-        estimated: Whether `value` and the gains are estimates, as they are under `Exemplars` and `FrequentTokens`. It
-            is absent from JSON and Avro when False.
+        estimated: Whether `value` and the gains are estimates, as they are under `Reach`, `Exemplars` and
+            `FrequentTokens`. It is absent from JSON and Avro when False.
         themes: The `Theme`s of the items, in their order, and then the remembered ones that have events but no item.
             Without `themes=True` it is None, and absent from JSON and Avro.
         rising: At most k `RisingItem`s, the most certain first, and usually none. Without `rising=` it is None, and
             absent from JSON and Avro.
+        audience: About how many distinct users the window has. Only `Reach` gives it. Otherwise it is None, and absent
+            from JSON and Avro.
     """
 
     id: str
@@ -117,9 +123,11 @@ class Summary:
     estimated: bool = False
     themes: tuple[Theme, ...] | None = None
     rising: tuple[RisingItem, ...] | None = None
+    audience: int | None = None
 
     def __repr__(self) -> str:
-        names = (name for name in self.__slots__ if name not in ("themes", "rising") or getattr(self, name) is not None)
+        optional = ("themes", "rising", "audience")
+        names = (name for name in self.__slots__ if name not in optional or getattr(self, name) is not None)
         return f"Summary({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -142,6 +150,8 @@ class Summary:
             fields["themes"] = [{"id": theme.id, "stands_for": theme.stands_for} for theme in self.themes]
         if self.rising is not None:
             fields["rising"] = list(map(_rising_dict, self.rising))
+        if self.audience is not None:
+            fields["audience"] = self.audience
         return fields
 
 
@@ -155,14 +165,13 @@ def _unpickle(self: Any, values: list[Any]) -> None:
 Summary.__setstate__ = SummaryItem.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
+def _optional_fields(item: SummaryItem) -> dict[str, int]:
+    return {name: value for name in ("reach", "stands_for", "theme") if (value := getattr(item, name)) is not None}
+
+
 def _item_dict(item: SummaryItem) -> dict[str, Any]:
     fields = {"id": item.id, "time": item.time and format_time(item.time), "gain": item.gain}
-    if item.stands_for is not None:
-        fields["stands_for"] = item.stands_for
-    if item.theme is not None:
-        fields["theme"] = item.theme
-    fields["data"] = fit_for_json(item.data)
-    return fields
+    return {**fields, **_optional_fields(item), "data": fit_for_json(item.data)}
 
 
 def _rising_dict(item: RisingItem) -> dict[str, Any]:

@@ -30,6 +30,8 @@ def to_json(summary):
         write_records(after(writer, b', "themes": '), summary.themes, write_theme)
     if summary.rising is not None:
         write_records(after(writer, b', "rising": '), summary.rising, write_rising)
+    if summary.audience is not None:
+        write_field(writer, b', "audience": ', summary.audience)
     return after(writer, b"}").text()
 
 
@@ -37,6 +39,8 @@ cdef int write_item(JsonWriter writer, item) except -1:
     write_field(writer, b'"id": ', item.id)
     write_field(writer, b', "time": ', point(item.time))
     write_field(writer, b', "gain": ', item.gain)
+    if item.reach is not None:
+        write_field(writer, b', "reach": ', item.reach)
     if item.stands_for is not None:
         write_field(writer, b', "stands_for": ', item.stands_for)
     if item.theme is not None:
