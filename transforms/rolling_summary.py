@@ -48,19 +48,23 @@ class RollingSummaryOptions(Tuning, OperatorOptions, total=False):
     on_error: Literal["reject", "raise"]
 
 
+def _configured(
+    objective: ObjectiveLike, k: int, window: Window, options: RollingSummaryOptions
+) -> tuple[OperatorConfig, str]:
+    """The checked config, and `on_error`."""
+    given: dict[str, Any] = dict(options)
+    if (on_error := given.pop("on_error", "reject")) not in ("reject", "raise"):
+        raise ValueError(f'on_error must be "reject" or "raise", not {on_error!r}')
+    of_operator = {name: given.pop(name) for name in OperatorOptions.__annotations__ if name in given}
+    return OperatorConfig.of(Settings.of(objective, k, window, **given), **of_operator), on_error
+
+
 class _RollingSummary(beam.PTransform[PCollection[Element], PCollection[Summary]]):
     _input_hint: ClassVar[Any] = beam.typehints.Any
 
-    def __init__(
-        self, objective: ObjectiveLike, k: int, window: Window, **options: Unpack[RollingSummaryOptions]
-    ) -> None:
+    def __init__(self, config: OperatorConfig, on_error: str) -> None:
         super().__init__()
-        given: dict[str, Any] = dict(options)
-        self._on_error = given.pop("on_error", "reject")
-        if self._on_error not in ("reject", "raise"):
-            raise ValueError(f'on_error must be "reject" or "raise", not {self._on_error!r}')
-        of_operator = {name: given.pop(name) for name in OperatorOptions.__annotations__ if name in given}
-        self._config = OperatorConfig.of(Settings.of(objective, k, window, **given), **of_operator)
+        self._config, self._on_error = config, on_error
         self._coder: Any = None
         self._all_outputs = False
 
@@ -160,7 +164,7 @@ class _OfSingleEvents(_RollingSummary[Element]):
         coder: beam.coders.Coder | None = None,
         **options: Unpack[RollingSummaryOptions],
     ) -> None:
-        super().__init__(objective, k, window, **options)
+        super().__init__(*_configured(objective, k, window, options))
         for name, function in (("item", item), ("id", id), ("data", data), ("cost", cost), ("group", group)):
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be a function of an event, such as lambda event: event[{function!r}]")
@@ -171,6 +175,18 @@ class _OfSingleEvents(_RollingSummary[Element]):
 
     def _pack_fn(self, packing: Packing) -> beam.DoFn:
         return PackFn(self._fields, packing)
+
+
+class SummarizeTables(_RollingSummary[Frame]):
+    """`RollingSummary.FromArrow`, for a caller that has the config already."""
+
+    def __init__(self, config: OperatorConfig, on_error: str, names: ColumnNames) -> None:
+        super().__init__(config, on_error)
+        config.settings.check_charges("cost", names.cost is not None, "group", names.group is not None)
+        self._names = names
+
+    def _pack_fn(self, packing: Packing) -> beam.DoFn:
+        return PackTablesFn(self._names, packing)
 
 
 class RollingSummary:
@@ -285,7 +301,7 @@ class RollingSummary:
 
         _keyed = False
 
-    class FromArrow(_RollingSummary[Frame]):
+    class FromArrow(SummarizeTables):
         """Takes tables in which each row is an event. It is much the fastest way in.
 
         A table is an Arrow table or record batch, or a pandas or polars DataFrame. It may hold Arrow's view types and
@@ -328,16 +344,11 @@ class RollingSummary:
             group: str | None = None,
             **options: Unpack[RollingSummaryOptions],
         ) -> None:
-            super().__init__(objective, k, window, **options)
+            config, on_error = _configured(objective, k, window, options)
             kept = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
             roles = {"item": item, "key": key, "time": time, "id": id, "cost": cost, "group": group}
             for role, name in [*roles.items(), *(("data", n) for n in kept)]:
                 if not isinstance(name, str) and (name is not None or role == "item"):
                     raise TypeError(f"{role} must be the name of a column, not {name!r}")
-            self._config.settings.check_charges("cost", cost is not None, "group", group is not None)
-            self._names = ColumnNames(
-                item, key, time, id, data if isinstance(data, str | None) else tuple(data), cost, group
-            )
-
-        def _pack_fn(self, packing: Packing) -> beam.DoFn:
-            return PackTablesFn(self._names, packing)
+            names = ColumnNames(item, key, time, id, data if isinstance(data, str | None) else tuple(data), cost, group)
+            super().__init__(config, on_error, names)

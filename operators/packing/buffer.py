@@ -28,7 +28,7 @@ class Buffer:
         self._batches: list[Batch] = []
         self._key_numbers: list[NDArray[np.int64]] = []
         self._thinned: list[tuple[int, Batch]] = []  # the sorted groups, while nothing has been added to them
-        self._size = 0
+        self._size, self._limit = 0, BUFFER_SIZE
         self.full = False
 
     def add(self, events: PackedEvents) -> None:
@@ -37,9 +37,10 @@ class Buffer:
         self._batches.append(events.batch)
         self._key_numbers.append(numbers[events.key_numbers])
         self._size += size_of(events.batch)
-        if self._size >= BUFFER_SIZE:
+        if self._size >= self._limit:
             self._thin()
             self.full = self._size >= BUFFER_SIZE // 2
+            self._limit = max(BUFFER_SIZE, 2 * self._size)  # for an owner that cannot drain it yet
 
     def _thin(self) -> None:
         """Makes room, if the objective needs only a sample of the events."""
