@@ -76,7 +76,8 @@ class Launch:
     def _run_on_flink(self, flink: FlinkOptions, report: Report, identity: str) -> Any:
         if flink.cluster:
             needs_launcher = self.engine.in_process or not flink.live
-            job = ClusterJob(flink.cluster, flink.live, needs_launcher, flink.savepoint_dir, self.detach)
+            savepoint = self.savepoint.url if self.savepoint else None
+            job = ClusterJob(flink.cluster, flink.live, needs_launcher, flink.savepoint_dir, self.detach, savepoint)
             name = job.name(self.pipeline, identity)
             self._restore(flink, report)
             return job.run(self.pipeline, name, report)
@@ -104,6 +105,8 @@ class Launch:
         url = self.savepoint.fitted(flink.chains_impulse)
         beam_internals.add_flag(self.pipeline.options, f"--savepoint_path={url}")
         report(f"have Flink restore the jar from {url}" if flink.jar else f"carrying on from {self.savepoint.url}")
+        if not (flink.jar or flink.cluster):
+            report("without --flink_master, this command cannot check that Flink does. An embedded Flink would not.")
 
 
 def prepare(

@@ -49,6 +49,11 @@ class Cluster:
             return None
         return str(completed["external_path"]) if completed and ":/" in completed["external_path"] else None
 
+    def restored_from(self, job: str) -> str | None:
+        """The URL of the saved state that it last started from, if any."""
+        restored = self._ask(f"jobs/{job}/checkpoints")["latest"]["restored"]
+        return str(restored["external_path"]) if restored else None
+
     def last_failure(self, job: str) -> str | None:
         failures = self._ask(f"jobs/{job}/exceptions?maxExceptions=1")["exceptionHistory"]["entries"]
         return root_cause(failures[0]["stacktrace"]) if failures else None

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import math
 import re
 import secrets
 import threading
@@ -18,10 +19,11 @@ from apache_beam.runners.runner import PipelineState
 
 from rollsieve.runners.errors import JobError
 from rollsieve.runners.flink.cluster import POLL_SECONDS, Cluster, JobStatus, root_cause
-from rollsieve.runners.flink.savepoints import Savepoint, holds
+from rollsieve.runners.flink.savepoints import Savepoint, folder_of, holds
 from rollsieve.runners.signals import on_stop
 
 SAVING_SECONDS = 20  # how long a savepoint is asked for. Flink refuses one while a job starts or restarts.
+RESTORING_SECONDS = 5  # how long a running job may seem to have restored nothing. Flink caches its answers for 3.
 _SUFFIX = re.compile(r"-launch-[0-9a-f]{6}$")  # tells a job from a copy that was launched at the same moment
 
 Report = Callable[[str], object]
@@ -34,6 +36,7 @@ class ClusterJob:
     Attributes:
         live: Whether it reads a topic. If not, it runs to its end.
         needs_launcher: Whether it cannot go on without this process, which holds its workers or finishes its files.
+        savepoint: The URL of the saved state that it must start from.
     """
 
     cluster: Cluster
@@ -41,6 +44,7 @@ class ClusterJob:
     needs_launcher: bool
     savepoint_dir: str | None
     detach: bool
+    savepoint: str | None = None
 
     def name(self, pipeline: beam.Pipeline, identity: str) -> str:
         """Names the job, and refuses a second copy. Jobs of one `identity` would publish the same summaries."""
@@ -61,6 +65,13 @@ class ClusterJob:
             if (copies := self._copies(name)) and copies[0].id != job and not self._has_ended(job):
                 self.cluster.cancel(job)
                 raise self._second_copy(copies[0])
+            if self.savepoint and not self._has_restored(job, self.savepoint, signalled):
+                self._cancel(job)
+                raise JobError(
+                    f"Flink job {job} is cancelled, since Flink started it without the saved state, and any window "
+                    "that it has published is partial. Check that the job server takes --savepoint_path, and then "
+                    f"pass --savepoint_path {self.savepoint}"
+                )
             if self.detach and not signalled.is_set() and not self._has_ended(job):
                 report(f"submitted as Flink job {job}. {self._how_to_stop(job)}")
                 return result
@@ -103,6 +114,23 @@ class ClusterJob:
                 if signalled.is_set():  # Ctrl-C reaches the job server too
                     raise KeyboardInterrupt
                 raise JobError(f"the job was not submitted: {_failure_of(result)}")
+
+    def _has_restored(self, job: str, savepoint: str, signalled: threading.Event) -> bool:
+        """Beam drops an option that its job server lacks. A job that ends or is stopped first is dealt with later."""
+        deadline = math.inf
+        while (status := self._status(job)) and not status.has_ended:
+            if status.state == "RUNNING":
+                deadline = min(deadline, time.monotonic() + RESTORING_SECONDS)
+            with contextlib.suppress(JobError):  # as while it waits for workers
+                if restored := self.cluster.restored_from(job):
+                    # Flink rewrites the start of a URL.
+                    return folder_of(restored).rpartition("/")[2] == savepoint.rpartition("/")[2]
+            if time.monotonic() >= deadline:
+                return False
+            if deadline == math.inf and signalled.is_set():
+                break
+            time.sleep(POLL_SECONDS)
+        return True
 
     def _status(self, job: str) -> JobStatus | None:
         return next((status for status in self.cluster.jobs() if status.id == job), None)

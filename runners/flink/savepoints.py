@@ -39,7 +39,7 @@ class Savepoint:
     @classmethod
     def at(cls, url: str) -> "Savepoint":
         """`url` names its folder or its metadata, as for Flink. An amended copy fits only the job that made it."""
-        url = url.rpartition("/")[0] if _is_metadata(url) else url.rstrip("/")
+        url = folder_of(url)
         try:
             return cls(url, _read(f"{url}/{METADATA}"))
         except OSError:
@@ -103,6 +103,10 @@ class Savepoint:
 def as_url(place: str) -> str:
     """Flink wants a scheme, and takes the rest literally."""
     return (place if ":/" in place else f"file://{Path(place).absolute().as_posix()}").rstrip("/")
+
+
+def folder_of(savepoint: str) -> str:
+    return savepoint.rpartition("/")[0] if _is_metadata(savepoint) else savepoint.rstrip("/")
 
 
 def holds(folder: str, checkpoint: str) -> bool:

@@ -19,10 +19,10 @@ class StandIn:
 
     address = "flink:8081"
 
-    def __init__(self, *script, live=True, savepoint_dir="file:///saved", rival=None):
+    def __init__(self, *script, live=True, savepoint_dir="file:///saved", rival=None, savepoint=None):
         self.script, self.states, self.rival, self.lines = list(script), {}, rival, []
         self.options = PipelineOptions([])
-        self.job = ClusterJob(self, live, not live, savepoint_dir, detach=False)
+        self.job = ClusterJob(self, live, not live, savepoint_dir, detach=False, savepoint=savepoint)
 
     def launch(self):
         self.name = self.job.name(self, "the same summaries")
@@ -61,6 +61,7 @@ def outage(_):
 def no_waiting(monkeypatch):
     monkeypatch.setattr(flink_job, "POLL_SECONDS", 0)
     monkeypatch.setattr(flink_job, "SAVING_SECONDS", 0)
+    monkeypatch.setattr(flink_job, "RESTORING_SECONDS", 0)
 
 
 def test_of_two_copies_launched_at_once_the_later_cancels_itself():
@@ -69,6 +70,24 @@ def test_of_two_copies_launched_at_once_the_later_cancels_itself():
     with pytest.raises(JobError, match="already running, as Flink job rival"):
         cluster.launch()
     assert cluster.states == {"rival": "RUNNING", "own": "CANCELED"}
+
+
+@pytest.mark.parametrize("restored", [None, "file:/saved/savepoint-other"])
+def test_a_job_that_flink_has_started_without_its_savepoint_is_cancelled(restored):
+    cluster = StandIn(savepoint="file:///saved/savepoint-a")
+    cluster.restored_from = lambda job: restored
+    with pytest.raises(JobError, match=r"without the saved state.* --savepoint_path file:///saved/savepoint-a"):
+        cluster.launch()
+    assert cluster.states == {"own": "CANCELED"}
+
+
+def test_a_job_that_waits_for_workers_is_given_time_to_restore():
+    cluster = StandIn(lambda cluster: cluster.cancel("own"), savepoint="file:///saved/savepoint-a")
+    answers = [None, None, "file:/saved/savepoint-a/_metadata-1a2b"]
+    cluster.run = lambda: cluster.states.update(own="CREATED") or SimpleNamespace(state="RUNNING")
+    cluster.restored_from = lambda job: answers.pop(0)
+    cluster.launch()
+    assert (answers, cluster.lines[0]) == ([], "submitted as Flink job own")
 
 
 def test_a_job_that_cannot_be_saved_is_cancelled_and_not_left_running():
