@@ -14,6 +14,8 @@ from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
 from rollsieve.transforms.kafka.poller import KafkaOptions, KafkaPoller
 from rollsieve.transforms.kafka.position import backlog_at
 from rollsieve.transforms.live.messages import BrokerError, Outgoing
+from rollsieve.transforms.live.polling import Horizon
+from rollsieve.windows import Grid
 from support.live import Topic
 from support.services import Process, wait_for
 
@@ -63,6 +65,24 @@ def test_a_reader_that_cannot_tell_other_workers_of_a_gap_stops_at_it(kafka):
         pytest.raises(BrokerError, match=r"10 to 14 of partition 0.*--accept-gaps"),
     ):
         wait_for(lambda: poller.poll(0.1).dead_letters, "the gap")
+
+
+def test_a_saved_gap_that_the_launcher_could_not_read_stops_the_reader_while_a_window_may_lack_it(kafka):
+    def saved_at(second):
+        source.send(*[{"time": LONG_AGO + second}] * 10)
+        with poller_of(kafka, source, disorder=0) as poller:
+            wait_for(lambda: poller.poll(0.1) and poller.watermark() >= 1000 * (LONG_AGO + second) - 1, "the messages")
+            return poller.position(), poller.gaps()
+
+    source, options = Topic(kafka), {"stops_at_gaps": True, "horizon": Horizon(Grid(60_000, 10_000, 0), 0)}
+    source.send(*[{"time": LONG_AGO}] * 20)
+    source.delete_before(15)
+    (soon, gaps), (long_after, _) = saved_at(30), saved_at(200)
+    with pytest.raises(BrokerError, match=r"never read offsets 0 to 14 .*--accept-gaps"):
+        poller_of(kafka, source, soon, known_gaps=[], **options)
+    for position, known in [(soon, gaps), (long_after, [])]:
+        with poller_of(kafka, source, position, known_gaps=known, **options) as poller:
+            assert len(poller.gaps()) == 1
 
 
 def test_a_callback_signs_in_with_a_token(kafka):

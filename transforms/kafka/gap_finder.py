@@ -13,6 +13,7 @@ from rollsieve.transforms.kafka.position import Position
 from rollsieve.transforms.kafka.survey import Survey
 from rollsieve.transforms.live.gaps import Gap, describe_deleted
 from rollsieve.transforms.live.messages import BrokerError, DeadLetter
+from rollsieve.transforms.live.polling import Horizon
 from rollsieve.transforms.live.watermark import FUTURE, LOOKBACK, QUORUM, Times
 
 _LOGGER = logging.getLogger(__name__)
@@ -104,3 +105,19 @@ class GapFinder:
             )
         _LOGGER.warning("%s: %s", self._topic, report)
         return [DeadLetter(self._topic.name, report, None, None)]
+
+
+def refuse_unknown_gaps(saved: Position, known: Sequence[Gap], horizon: Horizon) -> None:
+    """Other workers withhold windows only for the gaps that the launcher knew, and it cannot read all saved state."""
+    # One window more than is open, since the summaries may have trailed the reader when it was saved.
+    unpublished = horizon.closed(saved.estimator.watermark) - 2 * horizon.grid.size
+    for gap in saved.gaps:
+        # Compaction's gaps are joined as they are read, so any shared offset makes two the same.
+        spans = [(each.first, each.end) for each in known if each.partition == gap.partition]
+        is_known = any(first == gap.first or (first < gap.end and gap.first < end) for first, end in spans)
+        if gap.until > unpublished and not is_known:
+            raise BrokerError(
+                f"the saved state never read offsets {gap.first} to {gap.end - 1} of {saved.topic}, partition "
+                f"{gap.partition}, and windows that lack them would pass for whole. Restore it with --flink_master "
+                "from an uncompressed savepoint that the launcher can read, or pass --accept-gaps for partial windows."
+            )

@@ -14,7 +14,7 @@ from rollsieve.times import UNTIMED, parse_duration
 from rollsieve.transforms.kafka.bookmarks import Bookmarker, BookmarkPlace
 from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
 from rollsieve.transforms.kafka.fetcher import Fetcher
-from rollsieve.transforms.kafka.gap_finder import GapFinder
+from rollsieve.transforms.kafka.gap_finder import GapFinder, refuse_unknown_gaps
 from rollsieve.transforms.kafka.groups import Group
 from rollsieve.transforms.kafka.messages import KafkaMessages
 from rollsieve.transforms.kafka.position import Position
@@ -51,7 +51,7 @@ class KafkaOptions:
         horizon: If given, late messages are dead letters.
         bookmark: Where to keep one. It needs a horizon, and DirectRunner.
         stops_at_gaps: Whether it is an error if messages are deleted unread while the job runs.
-        known_gaps: Those that every worker was told of at the start, which are no such error.
+        known_gaps: Those that every worker was told of at the start, which are no such error. None if unchecked.
     """
 
     disorder: int = parse_duration(DISORDER, "disorder")
@@ -59,7 +59,7 @@ class KafkaOptions:
     horizon: Horizon | None = None
     bookmark: BookmarkPlace | None = None
     stops_at_gaps: bool = False
-    known_gaps: Sequence[Gap] = ()
+    known_gaps: Sequence[Gap] | None = None
 
 
 class KafkaPoller(ResumablePoller):
@@ -83,7 +83,7 @@ class KafkaPoller(ResumablePoller):
         self._load(position)
 
         self._fetcher, self._survey = Fetcher(topic), Survey(topic)
-        self._gap_finder = GapFinder(topic, self._survey, options.known_gaps, options.stops_at_gaps)
+        self._gap_finder = GapFinder(topic, self._survey, options.known_gaps or (), options.stops_at_gaps)
         names = options.consumer_group, options.bookmark.group if options.bookmark else None
         self._groups = {name: Group(topic, name) for name in names if name}
         self._bookmarker = None
@@ -108,6 +108,9 @@ class KafkaPoller(ResumablePoller):
             self._at.offsets, self._at.gaps = dict(found.reread), list(found.gaps)
         if self._at.topic != self._topic.name:
             raise BrokerError(f"the saved state has offsets of the topic {self._at.topic}, not of {self._topic.name}")
+        known, horizon = self._options.known_gaps, self._options.horizon
+        if self._options.stops_at_gaps and known is not None and horizon is not None:
+            refuse_unknown_gaps(self._at, known, horizon)
         if wall_clock() > self._at.checked + RECONNECTING:
             self._estimator.hold()
         self._loaded_at = self._at.checked
