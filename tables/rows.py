@@ -4,11 +4,14 @@ import copy
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import chain
 from operator import itemgetter
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from rollsieve.tables import sparse
 
@@ -18,6 +21,7 @@ DEEPEST = 32  # levels of nested fields that can be named
 MOST_EXPANDED = 1 << 21  # numbers that the sparse vectors of a block may stand for
 
 T = TypeVar("T")
+Positions = NDArray[np.intp]
 _OF_BAD_VALUES = (ValueError, TypeError, OverflowError, RecursionError)
 
 
@@ -98,13 +102,25 @@ class Rows:
         else:
             yield from (self.take(range(start, min(start + step, len(self)))) for start in range(0, len(self), step))
 
-    def by_fields(self) -> list[tuple[Sequence[int], "Rows"]]:
-        """The usable rows, grouped by their set of top-level fields: each group's positions here, and its rows."""
-        groups: dict[frozenset[str], list[int]] = {}
-        for row, record in enumerate(self.records):
-            if row not in self.problems:
-                groups.setdefault(frozenset(record), []).append(row)
-        return [(positions, self.take(positions)) for positions in groups.values()]
+    def has(self, name: str) -> NDArray[np.bool_]:
+        """Which rows have something other than an object in that column. One with a null may or may not count."""
+        return np.array([cell is not None and type(cell) is not dict for cell in self.column(name)], bool)
+
+    def fields(self, wanted: Callable[[str], bool], nested: bool) -> dict[str, Positions]:
+        """The rows that have each of the wanted fields, even if null. An object is no field, but its members may be."""
+        found: dict[str, list[int]] = {}
+        is_wanted = cache(wanted)
+        if nested or any(map(is_wanted, set(chain.from_iterable(self.records)))):
+            for row, record in enumerate(self.records):
+                for name in filter(is_wanted, _fields(record, DEEPEST if nested else 0)):
+                    found.setdefault(name, []).append(row)
+        return {name: np.array(rows) for name, rows in found.items()}
+
+    def split(self, labels: NDArray[Any]) -> Iterator[tuple[int, Positions, "Rows"]]:
+        """Each label, with the positions of the rows that have it, and those rows."""
+        for label in np.unique(labels).tolist():
+            positions = np.flatnonzero(labels == label)
+            yield label, positions, self if len(positions) == len(self) else self.take(positions.tolist())
 
     def convert(self, function: Callable[[Any], T], values: Sequence[Any], filler: T) -> list[T]:
         """Each row's value converted. If that fails, the row gets the error as its problem, and the filler."""
@@ -185,6 +201,14 @@ def _leaves(record: dict[Any, Any], prefix: str = "", depth: int = 0) -> Iterato
         if isinstance(value, list) and value and isinstance(value[0], dict) and depth < DEEPEST:
             for entry in value:
                 yield from _leaves(entry, f"{name}.", depth + 1) if isinstance(entry, dict) else ()
+
+
+def _fields(record: dict[Any, Any], depth: int, prefix: str = "") -> Iterator[str]:
+    for key, value in record.items():
+        if type(value) is not dict:
+            yield f"{prefix}{key}"
+        elif depth:
+            yield from _fields(value, depth - 1, f"{prefix}{key}.")
 
 
 def _nested(value: Any, steps: list[str]) -> Any:

@@ -69,7 +69,7 @@ class _StoreFn(RowsFn, MultiOutputFn):
     def _draw(self, rows: Rows) -> Draw:
         drawn: Drawn = {}
         shapes = {}
-        for _, alike in rows.by_fields():
+        for alike in _by_fields(rows):
             distinct = np.unique(_hashes(alike), return_index=True, return_counts=True)
             self._lowest = np.union1d(self._lowest, distinct[0][:SAMPLE_ROWS])[:SAMPLE_ROWS]
             wanted = max(distinct[0].searchsorted(self._lowest[-1], "right"), 1)  # the first stands for its shape
@@ -78,6 +78,16 @@ class _StoreFn(RowsFn, MultiOutputFn):
             drawn |= zip(hashes, zip(records, counts, strict=True), strict=True)
             shapes[frozenset(records[0])] = hashes[0], records[0]
         return pickled((drawn, shapes))
+
+
+def _by_fields(rows: Rows) -> list[Rows]:
+    """The usable rows, grouped by their set of top-level fields."""
+    if rows.declares_columns:
+        return [rows] if len(rows) else []
+    groups: dict[frozenset[str], list[int]] = {}
+    for row in rows.usable(list(range(len(rows)))):
+        groups.setdefault(frozenset(rows.records[row]), []).append(row)
+    return list(map(rows.take, groups.values()))
 
 
 def _hashes(rows: Rows) -> NDArray[np.uint64]:

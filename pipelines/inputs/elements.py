@@ -6,8 +6,7 @@ import io
 import pickle
 import threading
 import uuid
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -24,11 +23,11 @@ from rollsieve.encoding.columns import Column
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.operators.packing.arrow_tables import Traced, parts_of
 from rollsieve.operators.skipped import SkippedEvent
+from rollsieve.pipelines.inputs.stand_ins import Group, StandIns
 from rollsieve.pipelines.inputs.streams import StreamSchema, Warner, check_columns, decode_groups, sample_of
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
 from rollsieve.tables.arrays import as_struct
-from rollsieve.tables.decode.decoder import decode
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.formats.objects import object_rows
 from rollsieve.tables.formats.record_batches import BatchRows
@@ -36,6 +35,7 @@ from rollsieve.tables.infer.sample import Origin
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
 from rollsieve.times import EARLIEST
+from rollsieve.windows import TimeWindow
 
 GATHERED = 4096  # dicts that are read together
 _UNPICKLABLE = pickle.PicklingError, AttributeError, TypeError
@@ -139,23 +139,31 @@ class GatherFn(RowsFn):
                     check_columns(self._given, sample_of(self._pipeline, "", [rows], Origin.STREAM), rows)
                 _SEEN[self._transform] = StreamSchema(self._pipeline, "the row", Origin.STREAM), Warner(self._pipeline)
             stream, warn = _SEEN[self._transform]
-            if schema is None and stream.inferred.schema is None:
-                stream.infer(rows)
+            if schema is None and stream.inferred.schema is None and not stream.infer(rows):
+                return []
+        groups: Iterable[Group]
         if schema is None:
-            found = [events for _, events in decode_groups(stream.schema_for, rows, times, no_ids, rows.originals)]
-        elif self._given is None and schema.time and times.min() >= EARLIEST:
-            parts = decode_groups(partial(_unless_untimed, schema), rows, times, no_ids, rows.originals)
-            found = [events for _, events in parts]
+            groups = stream.groups(rows)
+        elif self._given is None:
+            groups = self._by_source_of_time(schema, rows, are_stamped=times.min() >= EARLIEST)
         else:
-            found = [decode(schema, rows, times, no_ids, rows.originals)]
+            groups = [(np.arange(len(rows)), rows, schema)]
+        found = [events for _, events in decode_groups(groups, rows, times, no_ids, rows.originals)]
         for events in found:
             warn(events)
         return found
 
-
-def _unless_untimed(schema: Schema, alike: Rows) -> Schema:
-    has_time = not {schema.time[0], schema.time[0].partition(".")[0]}.isdisjoint(alike.records[0])
-    return schema if has_time else dataclasses.replace(schema, time=())
+    def _by_source_of_time(self, schema: Schema, rows: Rows, are_stamped: bool) -> list[Group]:
+        """For the rows of a bounded collection, whose elements may or may not have timestamps."""
+        if not (schema.time or are_stamped) and isinstance(self._pipeline.window, TimeWindow):
+            # A column that is called the time was passed over for its cells. To read it tells the user why.
+            return StandIns(self._pipeline, needs_time=True).groups(schema, rows, ["time"])
+        untimed = np.zeros(len(rows), bool)
+        if schema.time and are_stamped:
+            names, records = {schema.time[0], schema.time[0].partition(".")[0]}, rows.records
+            untimed[:] = [names.isdisjoint(record) for record in (records[:1] if rows.declares_columns else records)]
+        parts = rows.split(untimed)
+        return [(at, part, dataclasses.replace(schema, time=()) if lacks else schema) for lacks, at, part in parts]
 
 
 def _with_ids(events: Events) -> Events:

@@ -1,24 +1,23 @@
 """From the messages of one poll to tables of events, by the same decoder as files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rollsieve.operators.packing.arrow_tables import Traced
+from rollsieve.pipelines.inputs.stand_ins import Group
 from rollsieve.pipelines.inputs.streams import Inferred, StreamSchema, Warner, decode_groups
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
-from rollsieve.tables.decode.decoder import decode
 from rollsieve.tables.formats.messages import message_rows, text_message_rows
 from rollsieve.tables.infer.sample import Origin
 from rollsieve.tables.rows import Rows
-from rollsieve.tables.schema import Schema
 from rollsieve.transforms.live.decoding import payloads_of
 from rollsieve.transforms.live.messages import DeadLetter, Message, Messages
 from rollsieve.transforms.live.payloads import Json, PayloadFormat, unframed_json
-from rollsieve.transforms.live.polling import Decoded, InferringDecoder
+from rollsieve.transforms.live.polling import Decoded, InferringDecoder, MessageDecoder
 from rollsieve.transforms.live.watermark import QUORUM
 
 MOST_DOUBTED = 20  # messages with a null, after which that field is taken to be always empty
@@ -37,17 +36,15 @@ class MessageReader:
     def __post_init__(self) -> None:
         self._given, self._warn = self.pipeline.given_schema(), Warner(self.pipeline)
 
-    def __call__(self, messages: Sequence[Message], schema_for: Callable[[Rows], Schema] | None = None) -> Decoded:
-        """`schema_for` serves if the job was given no schema."""
+    def __call__(self, messages: Sequence[Message]) -> Decoded:
+        assert self._given is not None
+        rows = self.rows(messages)
+        return self.decoded(messages, rows, [(np.arange(len(rows)), rows, self._given)])
+
+    def decoded(self, messages: Sequence[Message], rows: Rows, groups: Iterable[Group]) -> Decoded:
         columns = Messages.of(messages)
-        rows, times = self.rows(columns), columns.published()
-        fallbacks = times, columns.ids(), _Letters(self.topic, columns)
-        if schema_for is None:
-            assert self._given is not None
-            events = decode(self._given, rows, *fallbacks)
-            parts = [(np.delete(np.arange(len(rows)), list(rows.problems)), events)] if len(events) else []
-        else:
-            parts = list(decode_groups(schema_for, rows, *fallbacks))
+        times = columns.published()
+        parts = decode_groups(groups, rows, times, columns.ids(), _Letters(self.topic, columns))
         elements: list[tuple[Any, int]] = []
         for positions, events in parts:
             self._warn(events)
@@ -89,16 +86,24 @@ class InferringReader(InferringDecoder):
             self._learn(stream)
 
     def __call__(self, messages: Sequence[Message]) -> Decoded:
-        stream = self._stream()
-        if stream.inferred.schema is None:  # no sample has settled it
-            complete = self._doubted + len(messages) < MOST_DOUBTED
-            if not stream.infer(self._read.rows(messages), complete=complete):
-                self._doubted += len(messages)
-                outcomes = self._read(messages, stream.schema_for).outcomes
-                return Decoded([], [each if isinstance(each, str) else DOUBTED for each in outcomes])
-        decoded = self._read(messages, stream.schema_for)
+        stream, rows = self._stream(), self._read.rows(messages)
+        complete = self._doubted + len(messages) < MOST_DOUBTED
+        if not (stream.inferred.fields or stream.infer(rows, complete=complete)):  # if no sample has settled it
+            self._doubted += len(messages)
+            return Decoded([], [rows.problems.get(row, DOUBTED) for row in range(len(rows))])
+        decoded = self._read.decoded(messages, rows, stream.groups(rows))
         self._learn(stream)
         return decoded
+
+
+def reader_for(
+    pipeline: Pipeline, tabulator: Tabulator, format: PayloadFormat, topic: str, needs_time: bool
+) -> MessageDecoder:
+    read = MessageReader(pipeline, tabulator, format, topic)
+    if (schema := pipeline.given_schema()) is None:
+        return InferringReader(read, needs_time)
+    pipeline.check_time(schema)
+    return read
 
 
 @dataclass(frozen=True)

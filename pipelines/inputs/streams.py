@@ -3,9 +3,11 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC
+from functools import cached_property
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rollsieve.pipelines.inputs.stand_ins import Group, StandIns
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables import separators
 from rollsieve.tables.decode.cells import is_missing
@@ -20,13 +23,15 @@ from rollsieve.tables.decode.decoder import decode
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.decode.rejects import Origins, SomeOrigins
 from rollsieve.tables.errors import FileError, listed
+from rollsieve.tables.infer.roles import Expected
 from rollsieve.tables.infer.sample import Origin, Sample
 from rollsieve.tables.infer.separators import guess_separator
-from rollsieve.tables.rows import SAMPLE_ROWS, Rows
-from rollsieve.tables.schema import ROLES, Schema, Vector
+from rollsieve.tables.rows import SAMPLE_ROWS, Positions, Rows, simplified
+from rollsieve.tables.schema import Schema, Vector
 from rollsieve.time_patterns import lacks_year
 
-JUDGED_ROWS = 50  # of those whose fields differ from the schema's
+JUDGED_ROWS = 50  # by which a further feature is told
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _MARKED = r"^<|^[|;,]|^[^\[].*[|;,]"  # and not a list in JSON
 _SEVERAL = _MARKED + r"|^[^\[\s]\S*\s+\S"
 _LOGGER = logging.getLogger(__name__)
@@ -34,12 +39,13 @@ _LOGGER = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Inferred:
-    """What a stream has shown so far.
+    """What a stream's first rows have shown.
 
     Attributes:
-        fields: Those of the rows from which the schema was inferred.
+        fields: Those of the typical row among them. Empty until they have come.
         provisional: Whether the separator rests on no cell that holds one, so that later rows are checked against it.
         released: Whether an earlier release, which had no schemas, began the job. It must go on reading as it did.
+            Until there are `fields`, its `schema` holds at most the features that it saved.
     """
 
     schema: Schema | None = None
@@ -64,10 +70,18 @@ class Inferred:
 
 
 @dataclass
-class StreamSchema:
-    """Infers a schema from the first rows, and keeps to it. A row that shows it to be wrong is rejected.
+class _Showing(Rows):
+    """Rows of which a sample is to see only some columns."""
 
-    Publishers differ, so a row with other fields than those may have its roles under other names.
+    columns: Sequence[str] = ()
+
+    def names(self, most_rows: int) -> list[str]:
+        return sorted(self.columns, key=natural_order)  # publishers may list fields in any order
+
+
+@dataclass
+class StreamSchema:
+    """Infers a schema once, from the first rows, and keeps to it. A row that shows it to be wrong is rejected.
 
     Attributes:
         name: Stands for a row in the cause of its rejection.
@@ -81,64 +95,84 @@ class StreamSchema:
     inferred: Inferred = field(default_factory=Inferred)
 
     def infer(self, rows: Rows, least: int = 1, complete: bool = False) -> bool:
-        """From the commonest fields that fit. It declines if fewer than `least` rows have them or, with `complete`,
-        if a field is always empty. Says whether there is a schema now.
+        """From the most typical set of fields that fits. Says whether there is a schema now.
+
+        If none fits, each row gets the cause as its problem. It also declines features that fewer than `least` rows
+        have or, with `complete`, if a field is always empty.
         """
-        groups = sorted((alike for _, alike in rows.by_fields()), key=lambda alike: -len(alike))
+        shapes, saved = _shapes(rows), self.inferred
+        everything, causes = frozenset[str]().union(*shapes), dict[int, str]()
         # With `missing`, a row need not have every feature.
-        for blocks in [groups] * ("missing" in self.pipeline.own_formats()) + [[each] for each in groups]:
-            sample = self._sample(blocks, SAMPLE_ROWS, Origin.STREAM if self.inferred.released else self.origin)
+        for tried, shape in enumerate([everything] * ("missing" in self.pipeline.own_formats()) + list(shapes)):
+            # The typical shape gives the names, but all rows show how cells are written. A lesser one stands alone.
+            evidence = shapes[shape] if tried else chain.from_iterable(shapes.values())
+            sample = self._sample([rows.records[row] for row in islice(evidence, SAMPLE_ROWS)], shape)
             try:
                 schema = self._infer(sample)
-            except FileError:
+            except FileError as error:
+                causes |= dict.fromkeys(shapes.get(shape, ()), str(error))
                 continue
-            has_gaps = complete and not all(map(sample.cells, [*sample.columns, *schema.features]))
-            if schema.features and (sum(map(len, blocks)) < least or has_gaps):
-                return False
-            check_columns(schema, sample, blocks[0])
+            if schema.features and not saved.schema:
+                used = shape.intersection(schema.features) if schema.missing is None else frozenset()
+                has_gaps = complete and not all(map(sample.cells, [*shape, *schema.features]))
+                if has_gaps or sum(len(shapes[each]) for each in shapes if used <= each) < least:
+                    return False
+            check_columns(schema, sample, rows)
             warn_of_times(schema, self.needs_time)
-            provisional = schema.tokens is not None and "separator" not in self.pipeline.own_formats()
-            if provisional:
-                schema = replace(schema, separator=separators.EACH_CELL)
-                is_list = any(isinstance(cell, list) for cell in sample.first_cells(schema.tokens or ""))
-                provisional = not (is_list or self.inferred.released)
-            self.inferred = Inferred(schema, tuple(sample.columns), provisional, self.inferred.released)
-            self._check_separator(rows.take(range(len(rows))), schema.tokens)
+            self._settle(schema, sample, everything - shape)
+            self._check_separator(rows.head(len(rows)), schema.tokens)
             return True
+        rows.problems |= causes
         return False
 
-    def schema_for(self, alike: Rows) -> Schema:
-        """For rows of one set of fields."""
-        sample = self._sample([alike], JUDGED_ROWS, Origin.STREAM)
-        fixed, fields = self.inferred.schema, self.inferred.fields
-        if self.inferred.released or fixed is None:
-            own = self._infer(sample)
-            own = replace(own, separator=separators.EACH_CELL)
-            return self.pipeline.with_formats(own if fixed is None else _with_layout(own, fixed))
-        schema = fixed
-        if set(sample.columns) != set(fields) or (fixed.features and self.origin is Origin.STREAM):
-            try:
-                own = self._infer(sample)
-            except FileError:
-                pass  # the decoder names what is missing
-            else:
-                schema = self._widened(_with_roles(fixed, own, sample), own, alike)
-        if self.inferred.provisional:
-            self._check_separator(alike, schema.tokens)
-            assert self.inferred.schema is not None
-            schema = replace(schema, separator=self.inferred.schema.separator)
-        return self.pipeline.with_formats(schema)
+    def _settle(self, schema: Schema, sample: Sample, optional: frozenset[str]) -> None:
+        saved = self.inferred
+        provisional = schema.tokens is not None and "separator" not in self.pipeline.own_formats()
+        if provisional:
+            schema = replace(schema, separator=separators.EACH_CELL)
+            is_list = any(isinstance(cell, list) for cell in sample.first_cells(schema.tokens or ""))
+            provisional = not (is_list or saved.released)
+        if saved.schema is not None:
+            layout = {name: getattr(saved.schema, name) for name in ("numbers", "vectors", "decimal_comma")}
+            schema = replace(schema, **layout, categories=saved.schema.categories)
+        if schema.categories:
+            schema = self._widened(schema, sample.blocks[0], optional)
+        self.inferred = Inferred(schema, tuple(sample.columns), provisional, saved.released)
 
-    def _widened(self, schema: Schema, own: Schema, rows: Rows) -> Schema:
-        """Categories share their coordinates, so new ones fit in. A topic's other new fields are passed over."""
-        seen = schema.features if self.origin is Origin.STREAM else self.inferred.fields
-        further = [name for name in own.features if name not in seen and name not in schema.columns]
-        categories = [name for name in further if schema.categories and name in own.categories]
-        for name in further if self.origin is Origin.STREAM else ():
+    def groups(self, rows: Rows) -> Iterator[Group]:
+        """The rows, each with the schema under the names that it has for the roles."""
+        fixed, fields = self.inferred.schema, self.inferred.fields
+        assert fixed is not None
+        for positions, alike, schema in StandIns(self.pipeline, self.needs_time, fields).groups(fixed, rows):
+            if self.origin is Origin.STREAM and not self._expected.issuperset(map(simplified, fixed.features)):
+                # A worker's first rows may be a single one, so what they lacked is not passed over in silence.
+                schema = self._widened(schema, alike, alike.names(1 if alike.declares_columns else len(alike)))
+            if self.inferred.provisional:
+                self._check_separator(alike, schema.tokens)
+            if (now := self.inferred.schema) is not fixed and now is not None:
+                schema = replace(schema, separator=now.separator)
+            yield positions, alike, self.pipeline.with_formats(schema)
+
+    def _widened(self, schema: Schema, rows: Rows, columns: Iterable[str]) -> Schema:
+        """Categories share their coordinates, so further ones fit in. Rows with any other new feature are refused."""
+        if not (new := {name for name in columns if simplified(name) not in self._expected} - set(schema.columns)):
+            return schema
+        judged = {*range(min(len(rows), JUDGED_ROWS)), *(int(rows.has(name).argmax()) for name in new)}
+        try:
+            own = self.pipeline.infer(self._sample(list(rows.take(sorted(judged)).records), {*schema.columns, *new}))
+        except FileError:
+            return schema  # the decoder names what is missing
+        categories = [name for name in own.categories if name in new and schema.categories]
+        for name in (name for name in own.features if name in new and name not in categories):
             cause = f"{name} is not among the first rows' features ({listed(schema.features)}). Pass --features"
             filled = (row for row, cell in enumerate(rows.column(name)) if not is_missing(cell))
-            rows.refuse(() if name in categories else filled, lambda _, cause=cause: cause)  # type: ignore[misc]
+            rows.refuse(filled, lambda _, cause=cause: cause)  # type: ignore[misc]
         return replace(schema, categories=[*schema.categories, *categories]) if categories else schema
+
+    @cached_property
+    def _expected(self) -> set[str]:
+        """The names that the user has given, and the usual ones, simplified."""
+        return Expected(self.pipeline.ROLES, self.pipeline.named_columns()).names
 
     def _check_separator(self, rows: Rows, column: str | None) -> None:
         """The first cells with several words settle it. If that was at blanks, a later mark puts it in doubt."""
@@ -157,16 +191,14 @@ class StreamSchema:
             self.inferred = replace(self.inferred, schema=schema, provisional=provisional)
             self._check_separator(rows, column)
 
-    def _sample(self, blocks: list[Rows], most_rows: int, origin: Origin) -> Sample:
-        first = [rows.take(range(min(len(rows), most_rows))) for rows in blocks]
-        sample = sample_of(self.pipeline, self.name, first, origin)
-        sample.columns.sort(key=natural_order)  # publishers may list fields in any order
-        return sample
+    def _sample(self, records: list[Any], columns: Iterable[str]) -> Sample:
+        rows = _Showing("", range(len(records)), records, records, columns=list(columns))
+        return sample_of(self.pipeline, self.name, [rows], Origin.STREAM if self.inferred.released else self.origin)
 
     def _infer(self, sample: Sample) -> Schema:
         schema = self.pipeline.infer(sample)
-        # A plain message may go by the time at which it was published, unless others have times of their own.
-        is_plain = sample.columns == [self.pipeline.line_field] and not (self.inferred.schema or schema).time
+        # A plain message may go by the time at which it was published.
+        is_plain = sample.columns == [self.pipeline.line_field]
         if not schema.time and self.needs_time and not is_plain:
             sample.require("time")
             return self.pipeline.infer(sample)
@@ -190,18 +222,13 @@ class Warner:
 
 
 def decode_groups(
-    schema_for: Callable[[Rows], Schema], rows: Rows, times: NDArray[np.int64], ids: pa.Array, origins: Origins
-) -> Iterator[tuple[NDArray[np.int64], Events]]:
-    """Decodes the rows of each set of fields by a schema of their own, and gives events with their positions."""
-    for found, alike in rows.by_fields():
-        positions = np.asarray(found, np.int64)
-        try:
-            schema = schema_for(alike)
-        except FileError as error:
-            rows.problems.update(dict.fromkeys(positions.tolist(), str(error)))
-            continue
-        events = decode(schema, alike, times[positions], ids.take(positions), SomeOrigins(origins, positions))
-        rows.problems.update({int(positions[row]): cause for row, cause in alike.problems.items()})
+    groups: Iterable[Group], rows: Rows, times: NDArray[np.int64], ids: pa.Array, origins: Origins
+) -> Iterator[tuple[Positions, Events]]:
+    """Each group's events, with their positions. The rows get the problems of all groups."""
+    for positions, alike, schema in groups:
+        own_ids = ids if alike is rows else ids.take(positions)
+        events = decode(schema, alike, times[positions], own_ids, SomeOrigins(origins, positions))
+        rows.problems |= {int(positions[row]): cause for row, cause in alike.problems.items()}
         if len(events):
             yield np.delete(positions, list(alike.problems)), events
 
@@ -230,23 +257,20 @@ def warn_of_times(schema: Schema, needs_time: bool) -> None:
         _LOGGER.warning("The messages begin with no time of a known form, so each has that of its publishing.")
 
 
-def _with_roles(fixed: Schema, own: Schema, sample: Sample) -> Schema:
-    """The fixed schema, with the rows' own column for each role that they lack it for."""
-    roles: dict[str, Any] = {role: getattr(own, role) for role in ROLES if not sample.has(getattr(fixed, role))}
-    if not (fixed.time and all(map(sample.has, fixed.time))):
-        roles["time"] = own.time
-        roles |= {"time_format": own.time_format, "year_from": own.year_from} if own.plain_words else {}
-    return replace(fixed, **roles)
+def _shapes(rows: Rows) -> dict[frozenset[str], list[int]]:
+    """The usable rows by their columns, nested ones included. First come those nearest to what most rows have.
 
-
-def _with_layout(own: Schema, fixed: Schema) -> Schema:
-    """As earlier releases did, it keeps the rows' own features if their coordinates mean the same."""
-
-    def coordinates(schema: Schema) -> object:
-        return schema.numbers, [vector[:2] for vector in schema.vectors], bool(schema.categories)
-
-    layout = {name: getattr(fixed, name) for name in ("numbers", "vectors", "categories", "decimal_comma")}
-    return own if coordinates(own) == coordinates(fixed) else replace(own, **layout)
+    The commonest set would not do: with a few optional fields, hardly two rows have the same.
+    """
+    shapes: dict[frozenset[str], list[int]] = {}
+    for row, record in rows.usable(list(enumerate(rows.records))):
+        # JSON can spell a name with half a surrogate pair, but a schema that held one could not be saved.
+        names = (name for name in Rows("", (), (), [record]).names(1) if not _SURROGATE.search(name))
+        shapes.setdefault(frozenset(names), []).append(row)
+    total = len(rows) - len(rows.problems)
+    counts = Counter(name for shape in shapes for name in shape for _ in shapes[shape])
+    ranked = sorted(shapes, key=lambda shape: (sum(total - 2 * counts[name] for name in shape), shapes[shape][0]))
+    return {shape: shapes[shape] for shape in ranked}
 
 
 def _matching(rows: Rows, column: str, pattern: str) -> list[int]:

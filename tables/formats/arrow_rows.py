@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rollsieve.tables import arrays
-from rollsieve.tables.rows import LIST_FIELD, Rows
+from rollsieve.tables.rows import LIST_FIELD, Positions, Rows
 
 MOST_ROWS = 1 << 15  # of a block, roughly: even a short row may become a long vector
 
@@ -68,6 +68,18 @@ class ArrowRows(Rows):
     def column(self, name: str) -> list[Any]:
         array = self.array(name)
         return super().column(name) if array is None else list(array.to_pylist())
+
+    def has(self, name: str) -> arrays.Mask:
+        array = self.array(name)
+        return super().has(name) if array is None or pa.types.is_struct(array.type) else ~arrays.nulls_of(array)
+
+    def fields(self, wanted: Callable[[str], bool], nested: bool) -> dict[str, Positions]:
+        """Every row of a batch has the same."""
+        table = pa.Table.from_batches([self.records.source])
+        while nested and any(map(pa.types.is_struct, table.schema.types)):
+            table = table.flatten()
+        names = (each.name for each in table.schema if not pa.types.is_struct(each.type))
+        return dict.fromkeys(filter(wanted, names), np.arange(len(self)))
 
     def take(self, positions: Sequence[int]) -> Rows:
         part = copy.copy(self)

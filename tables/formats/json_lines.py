@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollsieve.tables import arrays, json_spans, splitting
 from rollsieve.tables.formats.arrow_rows import ArrowRows, Deferred, lines_of, taken
 from rollsieve.tables.json_spans import FLOAT, INTEGER, LIST, OBJECT, STRING
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.rows import DEEPEST, Positions, Rows
 
 Spans = NDArray[np.int32]
 Text = NDArray[np.uint8]
@@ -91,10 +92,8 @@ class _Objects:
         numbers = json_spans.member(self.text, self.bounds, self.keys, key.encode(errors="surrogatepass"))
         return _picked(self.values, numbers, numbers >= 0), numbers >= 0
 
-    def signatures(self) -> pa.Array:
-        """Each object's keys as one text."""
-        offsets, content = json_spans.verbatim(self.text, self.keys)
-        return arrays.text_array(offsets[self.bounds], content)
+    def hold_objects(self, values: Spans) -> arrays.Mask:
+        return _filled(values) & np.equal(self.text.take(values[:, 0], mode="clip"), ord("{"), dtype=bool)
 
 
 class JsonRows(ArrowRows):
@@ -126,18 +125,38 @@ class JsonRows(ArrowRows):
             return _array(self.objects.text, spans, [], floats) if unambiguous else None
         return _array(self.objects.text, self.objects.field(first)[0], steps, floats)
 
-    def by_fields(self) -> list[tuple[Sequence[int], Rows]]:
-        codes = arrays.to_numpy(self.objects.signatures().dictionary_encode().indices, np.int32)
-        usable = np.delete(np.arange(len(self)), list(self.problems))
-        _, firsts, signature = np.unique(codes[usable], return_index=True, return_inverse=True)
-        # Signatures that differ in the order of their keys belong together.
-        numbers: dict[frozenset[str], int] = {}
-        examples = self.take(usable[firsts].tolist()).records
-        group = np.array([numbers.setdefault(frozenset(each), len(numbers)) for each in examples], int)[signature]
-        if len(numbers) == 1 and not self.problems:
-            return [(range(len(self)), self)]
-        groups = sorted(usable[group == number].tolist() for number in numbers.values())
-        return [(positions, self.take(positions)) for positions in groups]
+    def has(self, name: str) -> arrays.Mask:
+        objects = self.objects
+        *parents, last = name.split(".")
+        for parent in parents:
+            objects = _Objects(objects.text, objects.field(parent)[0])
+        spans, present = objects.field(last)
+        # The name may also lead through a list, or be one key with dots.
+        return super().has(name) if parents and not present.any() else present & ~objects.hold_objects(spans)
+
+    def fields(self, wanted: Callable[[str], bool], nested: bool) -> dict[str, Positions]:
+        """Level by level, so that Python sees each distinct name once, and no value."""
+        found: dict[str, Positions] = {}
+        objects, rows, parents = self.objects, np.arange(len(self)), None
+        for _ in range(DEEPEST if nested else 1):
+            if not len(objects.keys):
+                break
+            if (keys := json_spans.unescaped(objects.text, objects.keys)) is None:  # half a surrogate pair
+                return Rows.fields(self, wanted, nested)
+            owners, names = np.repeat(np.arange(len(rows)), np.diff(objects.bounds)), arrays.text_array(*keys)
+            if parents is not None:
+                names = pc.binary_join_element_wise(parents.take(owners), names, ".")
+            inner, encoded = objects.hold_objects(objects.values), names.dictionary_encode()
+            codes = arrays.to_numpy(encoded.indices, np.int32)
+            for code, name in enumerate(encoded.dictionary.to_pylist()):
+                if wanted(name):
+                    members = np.flatnonzero(codes == code)
+                    members = members[np.diff(owners[members], append=-1) != 0]  # of a repeated key, the last counts
+                    having = rows[owners[members[~inner[members]]]]
+                    found[name] = np.union1d(found.get(name, having), having)
+            objects, rows = _Objects(objects.text, objects.values[inner]), rows[owners[inner]]
+            parents = arrays.take(names, np.flatnonzero(inner))
+        return found
 
 
 def _picked(spans: Spans, numbers: NDArray[np.int32], present: arrays.Mask) -> Spans:

@@ -1,7 +1,7 @@
 """Plain lines, as of a log. Each is one row whatever it holds, together with the indented lines that follow it."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -43,9 +43,6 @@ class LineRows(ArrowRows):
 
     def array(self, name: str, floats: bool = False) -> pa.Array | None:
         return self.records.source.column(0) if name in self.names(0) else None
-
-    def by_fields(self) -> list[tuple[Sequence[int], Any]]:
-        return super().by_fields() if self.problems else [(range(len(self)), self.take(range(len(self))))]
 
 
 def line_rows(file: IO[bytes], source: Source, lines_before: int = 0) -> Iterator[LineRows]:

@@ -19,7 +19,7 @@ _JSON = json.JSONDecoder()
 
 
 def message_rows(payloads: Sequence[bytes | None]) -> Rows:
-    """One row for each payload. `Rows.by_fields` then tells which messages have which fields."""
+    """One row for each payload."""
     numbers, texts = range(1, len(payloads) + 1), _texts(payloads)
     rows = None if texts is None else json_rows(texts, "", numbers, payloads, _decoded)
     return rows or Rows.of_values("", numbers, payloads, list(map(_decoded, payloads)))

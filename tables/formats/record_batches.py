@@ -1,6 +1,6 @@
 """Rows that come as a typed Arrow batch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from rollsieve.tables import arrays
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.arrow_rows import ArrowRows, Deferred
-from rollsieve.tables.rows import Rows
 
 
 class BatchRows(ArrowRows):
@@ -26,9 +25,6 @@ class BatchRows(ArrowRows):
         ]
         records = Deferred(partial(_python_values, file), pa.RecordBatch.from_arrays(columns, batch.schema.names))
         return cls(file, range(first_line, first_line + len(batch)), records, records)
-
-    def by_fields(self) -> list[tuple[Sequence[int], Rows]]:
-        return [(range(len(self)), self)] if len(self) else []
 
     def column(self, name: str) -> list[Any]:
         array = self.array(name)

@@ -206,9 +206,12 @@ def test_messages_are_read_alike(seed, monkeypatch):
     monkeypatch.setattr(message_rows, "json_rows", lambda *_: None)
     careful = message_rows.message_rows(payloads)
     assert_alike([fast], [careful], ["a", "b.x"])
-    (positions, groups), (expected, careful_groups) = (zip(*rows.by_fields(), strict=True) for rows in (fast, careful))
-    assert list(map(list, positions)) == list(expected)
-    assert_alike(groups, careful_groups, ["c"])
+    for nested in (False, True):
+        found, expected = ({n: list(at) for n, at in r.fields(bool, nested).items()} for r in (fast, careful))
+        assert {name: at for name, at in found.items() if at} == expected
+    for name in ("a", "b", "b.x"):
+        filled = careful.has(name)
+        assert list(fast.has(name) & [cell is not None for cell in careful.column(name)]) == list(filled)
 
 
 @pytest.mark.parametrize("seed", range(25))

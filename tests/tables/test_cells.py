@@ -171,11 +171,11 @@ def test_kept_cells_fit_json(rows_of):
     assert [columns.values(kept, name).to_pylist() for name in "ac"] == [[{"b": [1.5, None]}, None], [None, 2.0]]
 
 
-def test_messages_are_rows_one_for_one_and_grouped_by_their_fields():
+def test_messages_are_rows_one_for_one():
     messages = message_rows(
         [b'{"a":1,\n"b":2}', None, b'{"a":3}', b'{"b":4,"a":5}', b"", b'{"a":1}{"a":2}', b'{"a":6}']
     )
-    assert [(list(at), group.column("a")) for at, group in messages.by_fields()] == [([0, 3], [1, 5]), ([2, 6], [3, 6])]
+    assert messages.column("a") == [1, None, 3, 5, None, None, 6]
     assert [cause[:22] for _, cause in sorted(messages.problems.items())] == [
         *("the message is a tombs", "the message is empty", "not valid JSON: Extra ")
     ]
