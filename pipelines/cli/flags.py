@@ -1,6 +1,7 @@
 """Parses the command line, and makes a pipeline and a job's options of it."""
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -105,8 +106,22 @@ def _settings(argument: Argument) -> dict[str, Any]:
     flag = argument.flag
     if flag.parse is bool:
         return {"action": argparse.BooleanOptionalAction}
-    settings = {"type": _checked(flag.parse), "metavar": flag.metavar, "choices": flag.choices}
+    settings = {"action": _LastWins, "type": _checked(flag.parse), "metavar": flag.metavar, "choices": flag.choices}
     return settings | ({"required": True} if argument.required else {"default": argument.default})
+
+
+class _LastWins(argparse.Action):
+    """Stores a flag's value, and warns if that drops another. It shows neither, since a value may hold a secret."""
+
+    _given = False
+
+    def __call__(self, parser: argparse.ArgumentParser, flags: Any, value: Any, name: str | None = None) -> None:
+        if self._given and value != getattr(flags, self.dest):
+            advice = " Each window needs a run of its own." * (self.dest in ("window", "slide"))
+            advice += " Join several with commas." * (self.metavar == "A,B")
+            print(f"rollsieve: warning: {name} is repeated, and only the last counts.{advice}", file=sys.stderr)
+        self._given = True
+        setattr(flags, self.dest, value)
 
 
 def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:

@@ -26,8 +26,10 @@ def run(tmp_path, capsys, monkeypatch):
     def run(command, content, *flags):
         if content is not None:
             Path("in.txt").write_bytes(content.encode() if isinstance(content, str) else content)
+        named = {str(flag).partition("=")[0] for flag in flags}
+        files = [flag for flag in ("--input=in.txt", "--output=out.jsonl") if flag.partition("=")[0] not in named]
         try:
-            status = main([command, "--input=in.txt", "--output=out.jsonl", *flags])
+            status = main([command, *files, *flags])
         except SystemExit as stop:
             status = stop.code
         return Run(status, _lines(Path("out.jsonl")), _lines(Path("out.rejects.jsonl")), capsys.readouterr().err)
