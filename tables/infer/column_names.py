@@ -15,6 +15,7 @@ _PEOPLE = _words("user customer visitor member person author client account devi
 _THINGS = _words(
     "event item article post tweet movie book product video track song doc document question order invoice"
 )
+_ACTIONS = _words("event action activity operation eventtype")
 _FIRST = _words("start started begin pickup pu origin from departure created creation create event collector")
 _LATER = _words(
     "end ended stop dropoff do dest destination to arrival updated update modified edit edited last closed deleted "
@@ -82,6 +83,12 @@ def names_a_place(name: str) -> bool:
 
 def names_a_person(name: str) -> bool:
     return not _PEOPLE.isdisjoint(parts_of(name))
+
+
+def names_an_action(name: str) -> bool:
+    """Whether it is a name such as event_type, eventName or action, which says what happened."""
+    *first, last = parts_of(name.rpartition(".")[2]) or [""]
+    return (first[-1] if first and last in ("type", "name", "kind") else last) in _ACTIONS
 
 
 def names_a_code(name: str) -> bool:

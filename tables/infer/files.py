@@ -73,7 +73,7 @@ def _sources(
             if expected.takes_lines:
                 sources.append(lines_or_table(source, lines, expected, options))
             else:
-                sources.append(laid_out(source, lines, expected.names, options, lists))
+                sources.append(laid_out(source, lines, expected, options, lists))
     return sources
 
 

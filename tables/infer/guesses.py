@@ -146,12 +146,13 @@ def _is_a_place(sample: Profile, column: str, chosen: Mapping[str, str]) -> bool
     return 10 * len({value for value, _ in seen}) >= 9 * len(seen)
 
 
-def _rank_as_tokens(sample: Profile, column: str) -> tuple[bool, bool, bool, bool, int]:
+def _rank_as_tokens(sample: Profile, column: str) -> tuple[int, ...]:
     cells = sample.first_cells(column)
     tokens = {word for cell in cells for word in str(cell)[:1000].split()}
     is_own_id = names.fits(column, "id") and _variety(sample, column) == 1
     is_list = sample.kind_of(column) == "list"
-    return _is_mostly_empty(sample, column), not is_list, not names.names_a_token(column), is_own_id, -len(tokens)
+    by_name = not names.names_a_token(column), not names.names_an_action(column)
+    return _is_mostly_empty(sample, column), not is_list, *by_name, is_own_id, -len(tokens)
 
 
 def _is_mostly_empty(sample: Profile, column: str) -> bool:

@@ -13,6 +13,7 @@ from rollsieve.tables.infer import kinds
 from rollsieve.tables.infer.column_names import fits, parts_of
 from rollsieve.tables.infer.lines import JUDGED_LINES
 from rollsieve.tables.infer.options import ReadOptions
+from rollsieve.tables.infer.roles import Expected
 from rollsieve.tables.infer.sniffing import cells_of, delimiters_in
 from rollsieve.tables.rows import LIST_FIELD, simplified
 
@@ -26,16 +27,16 @@ _HEADINGS = frozenset(
 )
 
 
-def laid_out(source: Source, lines: list[str], known: Set[str], options: ReadOptions, lists: bool) -> Source:
+def laid_out(source: Source, lines: list[str], expected: Expected, options: ReadOptions, lists: bool) -> Source:
     """The source with its columns.
 
     Args:
-        known: Simplified names that mark a header.
+        expected: The names that mark a header.
         lists: Whether a file that shows no sign of columns holds one list a line.
     """
     start = next(number for number, line in enumerate(lines) if _filled(line))
     start = start if start >= MOST_TITLE_LINES else 0
-    found = _with_header(source, lines[start : start + JUDGED_LINES], known, options.header, lists)
+    found = _with_header(source, lines[start : start + JUDGED_LINES], expected, options.header, lists)
     found = dataclasses.replace(found, skip_lines=found.skip_lines + start)
     if found.format is Format.LISTS and (separator := options.separator):
         if len(separator) > 1:  # which is split later, as in any other column
@@ -67,15 +68,17 @@ def _further_tables(source: Source, lines: list[str]) -> dict[int, list[str]]:
     return found
 
 
-def _with_header(source: Source, lines: list[str], known: Set[str], header: bool | None, lists: bool) -> Source:
+def _with_header(source: Source, lines: list[str], expected: Expected, header: bool | None, lists: bool) -> Source:
     if not header and not lists and (width := _word2vec_width(lines)):
         return dataclasses.replace(source, delimiter=None, columns=_numbers(width), skip_lines=1)
     if header is not False:
         for number, line in enumerate(lines[:MOST_TITLE_LINES]):
             if found := _as_header(
-                source, line, lines[number + 1 :], known, lists, below_title=any(map(_filled, lines[:number]))
+                source, line, lines[number + 1 :], expected.names, lists, below_title=any(map(_filled, lines[:number]))
             ):
                 return dataclasses.replace(found, skip_lines=number + 1)
+        if found := _as_lone_column(source, lines, expected):
+            return found
     rows = {number: cells_of(line, source.delimiter) for number, line in enumerate(lines) if _filled(line)}
     if lists and header is None and (found := _above_lists(source, rows)):
         return found
@@ -100,6 +103,18 @@ def _with_header(source: Source, lines: list[str], known: Set[str], header: bool
             source, format=Format.LISTS, delimiter=source.delimiter if by_delimiter >= by_blanks else None
         )
     return dataclasses.replace(source, columns=_numbers(width))
+
+
+def _as_lone_column(source: Source, lines: list[str], expected: Expected) -> Source | None:
+    """A known name alone on the first line could also be a title. It is not if the user gave it, or no row is wider."""
+    number, first = next((number, line) for number, line in enumerate(lines) if _filled(line))
+    names = cells_of(first, ",")
+    if len(names) != 1 or (name := simplified(names[0])) not in expected.names:
+        return None
+    is_narrow = kinds.most(list(filter(_filled, lines)), lambda line: len(cells_of(line, source.delimiter)) == 1)
+    if not is_narrow and name not in map(simplified, expected.given.values()):
+        return None
+    return dataclasses.replace(_with_columns(source, names, "\0"), skip_lines=number + 1)
 
 
 def _is_no_title(cells: list[str]) -> bool:

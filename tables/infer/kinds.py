@@ -27,6 +27,7 @@ _DIGITS_OF_A_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])
 _CLOCK = re.compile(r"\d{1,3}:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[0:.,]+|12[0:.,]+ ?am", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([\d.]+ ?(ms|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|days?) ?)+|PT[\d.HMS]+")
+_ZONE_OFFSET = re.compile(r"(UTC|GMT)?[+-]\d\d:?\d\d")
 _CODE = re.compile(r"(?=.*\d)[\w-]+", re.ASCII)
 _PADDED = re.compile(r"0\d+")
 _MARKED_LIST = re.compile(r"\[.*\]|(<[^<>]+>)+|.*[|;].*|\S+,\S+", re.DOTALL)
@@ -114,6 +115,16 @@ def could_be_durations(cells: Sequence[Any]) -> bool:
         return False  # the last are a spreadsheet's days
     steps = Counter(later > earlier for earlier, later in pairwise(numbers) if later != earlier)
     return 4 * min(steps[True], steps[False]) >= steps.total() > 0
+
+
+def could_be_zone_offsets(cells: Sequence[Any]) -> bool:
+    """Such as -04:00, or a few numbers that could be as many hours, minutes or seconds from UTC."""
+    if most(cells, lambda cell: _ZONE_OFFSET.fullmatch(str(cell))):
+        return True
+    numbers = set(numbers_in(cells))
+    if not numbers or (min(numbers) >= 0 and 2 * len(numbers) > len(cells)):
+        return False
+    return any(all(abs(n) <= 14 * hour and n % (hour / 4) == 0 for n in numbers) for hour in (1, 60, 3600))
 
 
 def kind_of(name: str | None, cells: Sequence[Any]) -> Kind:

@@ -22,13 +22,13 @@ def lines_or_table(source: Source, lines: list[str], expected: Expected, options
     if options.header is not False and first.isidentifier() and simplified(first) in expected.names:
         return replace(source, columns=(first,), delimiter="\0", skip_lines=1, has_header=True)
     if named or options.header:
-        table = laid_out(source, lines, expected.names, options, lists=False)
+        table = laid_out(source, lines, expected, options, lists=False)
         if table.has_header or any(map(str.isdecimal, named)):
             return table
     elif options.header is None and any(map(str.strip, lines[:MOST_TITLE_LINES])) and not leading_pattern(lines[:1]):
         names = lines[0].split(source.delimiter or "\0")
         is_plainly_a_header = len(names) > 1 and all(map(_NAME.fullmatch, names))
-        table = laid_out(source, lines, expected.names, replace(options, header=is_plainly_a_header or None), False)
+        table = laid_out(source, lines, expected, replace(options, header=is_plainly_a_header or None), False)
         if table.has_header and _is_borne_out(table, lines, expected):
             return table
     with source.open() as file:

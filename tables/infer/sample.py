@@ -181,10 +181,12 @@ class Sample(Profile):
         if self.origin is Origin.STREAM:
             return True
         cells = self.first_cells(column)
-        if self.origin is Origin.FILES and kinds.could_be_durations(cells):  # only a file's rows have an order
-            others = (other for other in self.columns[:MOST_COLUMNS] if fits(other, "time"))
+        has_better = any(self.kind_of(other) == "time" for other in self.columns[:MOST_COLUMNS] if fits(other, "time"))
+        if has_better and kinds.could_be_zone_offsets(cells):
+            could = False
+        elif self.origin is Origin.FILES and kinds.could_be_durations(cells):  # only a file's rows have an order
             # Whole numbers could well be the ticks of a clock in shuffled rows, unless there is a better time.
-            could = kinds.are_whole(kinds.numbers_in(cells)) and all(self.kind_of(c) != "time" for c in others)
+            could = kinds.are_whole(kinds.numbers_in(cells)) and not has_better
         elif kinds.most(cells, kinds.is_clock):
             days = self.called("date day")  # which a time of day completes, unless they have their own
             could = len(days) == 1 and not kinds.most(self.first_cells(days[0]), kinds.has_time_of_day)

@@ -1,5 +1,6 @@
 """What stands between the tokens of a column's cells, judged by a sample of them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from rollsieve.tables.infer.column_names import fits
 from rollsieve.tables.separators import ANGLE_TAGS, ANGLES, BLANKS, WHOLE, commonest_mark, split, texts_among
 
 _WORDS_OF_A_SENTENCE = 5
+_STRAY = 0.02  # a mark in no more than this share of the cells may be there by chance
+_ADDRESS = re.compile(r"/|\w+://")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def guess_separator(cells: Sequence[Any], column: str = "") -> Guess:
     separator: str | None
     if 2 * sum(bool(ANGLE_TAGS.fullmatch(text)) for text in texts) > len(texts):
         separator = ANGLES
-    elif mark is not BLANKS and _separates(mark, texts):
+    elif mark is not BLANKS and _separates(mark, texts) and (fits(column, "tokens") or not _is_inner(mark, texts)):
         separator = mark
     elif 2 * sum(map(_is_sentence, texts)) > len(texts):
         separator, prose = BLANKS, True
@@ -91,6 +94,15 @@ def _separates(mark: str, texts: list[str]) -> bool:
         return True
     # Few rows have the mark. That is usual for tags, which are single words or recur, and not for descriptions.
     return 2 * sum(" " in token for token in counts) < len(counts) or recur
+
+
+def _is_inner(mark: str, texts: list[str]) -> bool:
+    """Whether the mark is part of a token: of a URL, as in /a;v=2, or of the odd cell whose parts are nowhere else."""
+    marked = [split(text, mark) for text in texts if mark in text]
+    if kinds.most(texts, _ADDRESS.match):
+        return not kinds.most([part for parts in marked for part in parts[1:]], _ADDRESS.match)
+    whole = {text.strip() for text in texts}
+    return len(marked) <= _STRAY * len(texts) and not kinds.most(marked, whole.issuperset)
 
 
 def _are_phrases(texts: list[str]) -> bool:

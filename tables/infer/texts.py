@@ -1,5 +1,7 @@
 """Which column holds what is said."""
 
+from rollsieve.tables.infer.column_names import names_an_action
+from rollsieve.tables.infer.kinds import most
 from rollsieve.tables.infer.profile import MOST_COLUMNS
 from rollsieve.tables.infer.sample import Sample
 
@@ -21,8 +23,19 @@ def text_column(sample: Sample) -> str:
     else:
         rows = min(sum(map(len, sample.blocks)), 200)
         found = {column: count for column, count in words.items() if count > rows}
+        # Where there is no prose but only labels, the subject is what happened, and not the longest label.
+        actions = {column: count for column, count in words.items() if count and names_an_action(column)}
+        if actions and all(_holds_labels(sample, column) for column in found):
+            found = actions
     sample.taken["text"] = max(found, key=found.__getitem__) if found else sample.require("text")
     return sample.taken["text"]
+
+
+def _holds_labels(sample: Sample, column: str) -> bool:
+    """One phrase throughout, or proper names, as of countries, devices or people."""
+    phrases = [str(cell)[:1000].split() for cell in sample.first_cells(column)]
+    is_constant = len(phrases) > 4 and phrases.count(phrases[0]) == len(phrases)
+    return is_constant or most(phrases, lambda words: len(words) <= 4 and not any(map(str.islower, words)))
 
 
 def _words_in(sample: Sample, column: str) -> int:

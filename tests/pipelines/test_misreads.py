@@ -208,3 +208,57 @@ def test_inspect_says_when_nothing_fits(tmp_path, capsys):
     (tmp_path / "in").write_text(lines([{"id": n, "tags": []} for n in range(5)]))
     assert main(["inspect", str(tmp_path / "in")]) == 0
     assert "No pipeline fits" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"p{n % 7}" for n in range(99)] + ["q;v=2"],
+        [f"p{n % 7}" for n in range(99)] + ["q|r"],
+        [f"/p/{n % 2}" + ";session=1" * (n % 2) for n in range(10)],
+        [f'"https://shop.example/p?ids={n % 3},9"' for n in range(10)],
+    ],
+    ids=["stray", "stray bar", "paths", "addresses"],
+)
+def test_a_mark_within_a_token_separates_nothing(run, cells):
+    result = run("sets", table("page,n", (f"{cell},1" for cell in cells)), "--tokens=page")
+    assert tokens_of(result) == sorted({cell.strip('"') for cell in cells})
+
+
+@pytest.mark.parametrize(("usual", "rare"), [(["a", "b"], "a;b"), (["/a;/b"], "/b")])
+def test_a_mark_between_known_tokens_or_whole_paths_separates_them(run, usual, rare):
+    result = run("sets", table("page,n", (f"{cell},1" for cell in [*usual * 60, rare])), "--tokens=page")
+    assert {token.strip("/") for token in tokens_of(result)} == {"a", "b"}
+
+
+@pytest.mark.parametrize("offsets", [[-240], [60, 120], [-5, 5.5], [0], [19800], ["+02:00"], ["-0400"]], ids=str)
+@pytest.mark.parametrize("name", ["utc_time", "created_on"])
+def test_a_zones_offset_is_not_the_time(run, offsets, name):
+    rows = (f"{offset},2024-05-01T09:00:00Z,a" for offset in offsets for _ in range(3))
+    result = run("sets", table(f"time,{name},tags", rows), "--window=1d")
+    assert events_by_day(result) == {"2024-05-01": 3 * len(offsets)}
+
+
+@pytest.mark.parametrize("given", ["url\n/bad\n", '"URL"\r\n/bad\r\n/a,b\r\n/c,d\r\n/e,f\r\n', "\nurl\n/bad\n/x y\n"])
+def test_a_file_of_one_named_column_has_a_header(run, given):
+    Path("given.csv").write_text(given)
+    flags = "--id=url", "--tokens=url", "--objective=exemplars", "--given=given.csv"
+    result = run("sets", table("n,url", ["1,/bad", "2,/bad", "3,/ok"]), *flags)
+    assert [item["id"] for item in result.summaries[0]["items"]] == ["/ok"]
+
+
+@pytest.mark.parametrize(
+    ("others", "text"),
+    [(["Costa Rica", "Sri Lanka"], "eventType"), (["web shop"], "eventType"), (["card refused", "all well"], "other")],
+)
+def test_what_happened_is_the_text_unless_there_is_prose(run, others, text):
+    rows = (f"{['sign_in', 'pay'][n % 2]},{others[n % len(others)]}" for n in range(8))
+    assert f"text={text}" in run("texts", table("eventType,other", rows), "--window=8").stderr
+
+
+def test_a_repeated_flag_is_reported_and_the_last_wins(run):
+    result = run("sets", "time,tags\n2024-05-01T09:00:00Z,a\n", "--window=1h", "--k=1", "--window=24h", "--k=1")
+    assert result.summaries[0]["window_end"] == "2024-05-02T00:00:00Z"
+    assert [line for line in result.stderr.splitlines() if "warning" in line] == [
+        "rollsieve: warning: --window is repeated, and only the last counts. Each window needs a run of its own."
+    ]
