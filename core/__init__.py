@@ -10,6 +10,7 @@ from rollsieve.objectives.base import Objective
 from rollsieve.objectives.checker import ObjectiveError, check_objective
 from rollsieve.objectives.exemplars import Exemplars
 from rollsieve.objectives.frequent_tokens import FrequentTokens
+from rollsieve.objectives.reach import Reach
 from rollsieve.objectives.sums import Score, WeightedSum
 from rollsieve.objectives.tokens import Coverage, FeatureBased, ProbabilisticCoverage, WeightedCoverage
 from rollsieve.objectives.vectors import FacilityLocation, LogDet
@@ -32,6 +33,7 @@ __all__ = [
     "Objective",
     "ObjectiveError",
     "ProbabilisticCoverage",
+    "Reach",
     "RisingItem",
     "Score",
     "SlidingSummary",

@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rollsieve.algorithms.choice import Pick
+from rollsieve.sampling.doubts import Doubt
+from rollsieve.selector import Pick, Rise
 from rollsieve.settings import Settings
 from rollsieve.summaries import NO_KEY as NO_KEY
 from rollsieve.summaries import SummaryMaker, ids_of
 from rollsieve.summary import Summary
-from rollsieve.trends.rising import Rise
 
 Id = int | str
 
 
 class Answer(NamedTuple):
-    """`singles` are the window's largest single values, and `before` the ids in the answer before this one."""
+    """A window and its `Choice`. `before` has the ids of the answer before this one. Shards store these fields."""
 
     start: int
     end: int
@@ -24,9 +24,11 @@ class Answer(NamedTuple):
     bound: float
     singles: Sequence[float]
     before: Sequence[Id]
-    stands_for: Sequence[int] = ()
-    themes: Sequence[tuple[int, int]] = ()  # with what each stands for: the picks' in their order, and then others
+    counts: Sequence[int] = ()
+    themes: Sequence[tuple[int, int]] = ()
     rising: Sequence[Rise] = ()
+    audience: int = 0
+    doubt: Doubt | None = None
 
     @property
     def value(self) -> float:

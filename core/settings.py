@@ -16,19 +16,26 @@ from rollsieve.algorithms.incumbents import Incumbents
 from rollsieve.algorithms.limits import Limits
 from rollsieve.algorithms.reserve import Reserve
 from rollsieve.algorithms.sample import RandomSample
-from rollsieve.algorithms.selector import Selector
+from rollsieve.algorithms.selector import AlgorithmSelector
 from rollsieve.algorithms.whole_window import WholeWindow
 from rollsieve.encoding import plain
-from rollsieve.encoding.columns import Column
+from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.envelope import StateError
 from rollsieve.objectives.base import Objective, ObjectiveLike, as_objective, describe, rebuild
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.given_oracle import GivenOracle
 from rollsieve.objectives.oracle import Oracle
+from rollsieve.objectives.reach import PooledUsers, UserSampling
 from rollsieve.objectives.vectors import positive
-from rollsieve.objectives.window_defined import Sampling, WindowDefined
+from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled, Sampling, WindowDefined
+from rollsieve.reach.selector import ReachSelector
+from rollsieve.reach.thinning import thinned_slice
+from rollsieve.sampling.doubts import Doubt
 from rollsieve.sampling.selector import SampleSelector
+from rollsieve.sampling.thinning import thinned_slide
+from rollsieve.selector import Selector
 from rollsieve.times import Duration, parse_duration
+from rollsieve.trends.crowds import CrowdTest
 from rollsieve.trends.metrics import metric_of
 from rollsieve.trends.rising import RisingTest
 from rollsieve.trends.themes import Themes
@@ -112,12 +119,12 @@ class Settings:
             raise ValueError(f"budget must be a positive number, not {budget!r}")
         if algorithm != "bidirectional" and subwindow is not None:
             raise ValueError("subwindow is for the bidirectional algorithm")
-        if algorithm == "bidirectional" and isinstance(objective, WindowDefined):
-            raise ValueError("Exemplars and FrequentTokens choose from a sample, not by the bidirectional algorithm")
-        if (themes or rising is not None) and not isinstance(objective, WindowDefined):
+        if algorithm == "bidirectional" and isinstance(objective, Sampled):
+            raise ValueError(f"{SAMPLED_NAMES} choose from a sample, not by the bidirectional algorithm")
+        if (themes or rising is not None) and not isinstance(objective, Sampled):
             raise ValueError(
-                f"{'themes' if themes else 'rising'} is for Exemplars and FrequentTokens, which keep a sample of the "
-                "window. Choose one of them, or leave it out."
+                f"{'themes' if themes else 'rising'} is for {SAMPLED_NAMES}, which keep a sample of the window. "
+                "Choose one of them, or leave it out."
             )
         objective = as_objective(objective)
         return cls(
@@ -134,7 +141,7 @@ class Settings:
             bool(one_per_id),
             _given_features(given, objective),
             bool(themes),
-            None if rising is None else _rising_span(rising, window),
+            None if rising is None else _rising_span(rising, window, objective),
         )
 
     def check_charges(self, cost_argument: str, has_costs: bool, group_argument: str, has_groups: bool) -> None:
@@ -146,6 +153,10 @@ class Settings:
             if is_set != is_passed:
                 present, missing = (setting, argument) if is_set else (argument, setting)
                 raise ValueError(f"{present}= needs {missing}= as well; pass both or neither")
+
+    def check_ids(self, argument: str, is_passed: bool) -> None:
+        if self.pools_users and not is_passed:
+            raise ValueError(f"Reach picks ids, such as pages or places, so every event needs one: pass {argument}=")
 
     @cached_property
     def limits(self) -> Limits:
@@ -163,7 +174,7 @@ class Settings:
     @cached_property
     def pools_users(self) -> bool:
         """Whether an item is an id with the users of all its events, as under `Reach`, and not one event."""
-        return False
+        return isinstance(self.objective, PooledUsers)
 
     @cached_property
     def timed(self) -> bool:
@@ -203,8 +214,10 @@ class Settings:
         return self.objective._format()
 
     @cached_property
-    def sampling(self) -> Sampling | None:
+    def sampling(self) -> Sampling | UserSampling | None:
         """None unless the objective is estimated on a sample."""
+        if isinstance(self.objective, PooledUsers):
+            return self.objective.sampling(whole_window=self.algorithm == "greedy")
         if not isinstance(self.objective, WindowDefined):
             return None
         slides = 1 if self.growing else -(-self.grid.size // self.grid.slide)
@@ -212,11 +225,35 @@ class Settings:
             slides, math.inf if self.timed else self.grid.size, whole_window=self.algorithm == "greedy"
         )
 
+    def thinned(self, events: Batch) -> Batch:
+        """Sorted events between which no window starts or ends, with tallies in place of those that no sample needs."""
+        if isinstance(self.sampling, UserSampling):
+            return thinned_slice(events, self.sampling)
+        return thinned_slide(events, self.sampling) if self.sampling else events
+
+    def warning(self, doubt: Doubt) -> str:
+        assert self.sampling is not None
+        return doubt.warning(self.k, self.sampling.size, self.sampling.objective.units)
+
     def new_oracle(self) -> Oracle:
         return self.objective._oracle()
 
-    def new_selector(self) -> Selector | SampleSelector:
+    def new_selector(self) -> Selector:
         refines = self.refine and self.algorithm in ("smooth", "bidirectional")  # baselines stay as they are
+        if isinstance(self.sampling, UserSampling):
+            size = None if self.growing else self.grid.size
+            return ReachSelector(
+                self.sampling,
+                self.limits,
+                self.given,
+                self.grid,
+                timed=self.timed,
+                algorithm=self.algorithm,
+                refine=refines,
+                steady=self.steady,
+                themes=self.themes,
+                rising=CrowdTest(self.rising, self.grid.slide, size, self.k) if self.rising else None,
+            )
         if self.sampling:
             objective, metric = self.sampling.objective, metric_of(self.sampling.objective)
             return SampleSelector(
@@ -234,7 +271,7 @@ class Settings:
         if self.given:
             oracle = GivenOracle(oracle, Column.of(self.given), first_position=-len(self.given))
         slides_per_block = -(-self.grid.size // (self.grid.slide * BLOCKS))
-        return Selector(
+        return AlgorithmSelector(
             self._algorithm(oracle),
             Bounds(oracle, limits, slides_per_block),
             Reserve(oracle, limits, slides_per_block) if refines else None,
@@ -339,12 +376,14 @@ def _subwindow_slides(subwindow: int | Duration | None, window: Window) -> int:
     return length // grid.slide
 
 
-def _rising_span(rising: int | Duration, window: Window) -> int:
+def _rising_span(rising: int | Duration, window: Window, objective: Objective) -> int:
     length = _length(rising, "rising", window)
     if not 0 < length < grid_of(window).size:
         raise ValueError(
             f"rising must be more than 0 and shorter than the window ({window}), with whose rest it is compared"
         )
+    if isinstance(objective, PooledUsers) and length % grid_of(window).slide:
+        raise ValueError(f"Reach counts users slide by slide, so rising must be a whole number of slides ({window})")
     return length
 
 

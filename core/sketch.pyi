@@ -1,17 +1,16 @@
 from collections.abc import Iterator, Sequence
 
-from rollsieve.algorithms.selector import Selector
 from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
 from rollsieve.objectives.base import ObjectiveLike
-from rollsieve.sampling.selector import SampleSelector
+from rollsieve.selector import Selector
 from rollsieve.settings import Settings
 
 FOREVER: int
 
 class Sketch:
     settings: Settings
-    selector: Selector | SampleSelector
+    selector: Selector
     salt: bytes
     position: int
     clock: int

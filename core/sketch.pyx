@@ -7,7 +7,6 @@ from collections import deque
 from rollsieve.answer import Answer
 from rollsieve.encoding.compression import compress, decompress
 from rollsieve.encoding.envelope import Kind, deserialize, reading, serialize
-from rollsieve.sampling.selector import SampleSelector
 from rollsieve.settings import Settings
 from rollsieve.summaries import ids_of
 from rollsieve.times import LATEST, LONGEST, UNTIMED
@@ -42,7 +41,7 @@ cdef class Sketch:
     cdef object _slide  # where the newest slide starts
     cdef object _slides  # of a time window: each live slide's start and position
     cdef object _chosen  # the ids of the last answer
-    cdef tuple _last_answer  # its fields, if no event has come or gone since, and it can be repeated
+    cdef tuple _last_answer  # its events and choice, if no event has come or gone since, and it can be repeated
 
     def __init__(self, settings, salt=b""):
         self.settings, self.salt = settings, salt
@@ -144,8 +143,7 @@ cdef class Sketch:
     def _rerun(self, batches, size):
         cdef Sketch rerun = Sketch(self.settings)
         rerun.position, rerun._chosen = self.position - size, self._chosen
-        if isinstance(rerun.selector, SampleSelector) and isinstance(self.selector, SampleSelector):
-            rerun.selector.themes = self.selector.themes
+        rerun.selector.take_over(self.selector, self.position)
         rerun._grid = Grid(size, size, self.position % size)
         surplus = sum(map(len, batches)) - size
         for batch in batches:
@@ -173,20 +171,18 @@ cdef class Sketch:
         before = self._chosen
         # Where events are few, many a slide neither brings one nor takes one away.
         if self._last_answer is not None:
-            _, _, events, picks, bound, singles, _, stands_for, _, _ = self._last_answer
-            return as_answer((start, end, events, picks, bound, singles, before, stands_for, (), ()))
-        first = self._expire(start)
-        events = self.position - first
-        if isinstance(self.selector, SampleSelector):
-            picks, bound, stands_for, themes, rising = self.selector.estimate(events, end)
-            fields = start, end, events, picks, bound, (), before, stands_for, themes, rising
+            events, choice = self._last_answer
         else:
-            picks, bound, singles, _ = self.selector.answer(first, self.position)
-            fields = start, end, events, picks, bound, singles, before, (), (), ()
-        self._chosen = ids_of(picks)
-        if self.settings.repeats_answers:
-            self._last_answer = fields
-        return as_answer(fields)
+            first = self._expire(start)
+            events, choice = self.position - first, self.selector.answer(first, self.position, end)
+            self._chosen = ids_of(choice[0])
+            if self.settings.repeats_answers:
+                self._last_answer = events, choice
+        picks, bound, singles, counts, themes, rising, audience, doubt = choice[:]
+        # Without a call of the named tuple's constructor, which is in Python.
+        return new_tuple(
+            Answer, (start, end, events, picks, bound, singles, before, counts, themes, rising, audience, doubt)
+        )
 
     cdef _expire(self, start):
         """Forgets what lies before the point, and returns the position of the first event that does not."""
@@ -232,11 +228,6 @@ cdef class Sketch:
         point = self.clock if self._timed else self.position
         if self.next_end not in (None, self._grid.next_end(point)) or type(self.salt) is not bytes:
             raise ValueError("the next window does not follow from the last event")
-
-
-cdef as_answer(tuple fields):
-    """Without a call of the named tuple's constructor, which is in Python."""
-    return new_tuple(Answer, fields)
 
 
 def stored_settings(serialized, objective):

@@ -1,6 +1,7 @@
 """The sliding-window summary for use without Beam."""
 
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Unpack
@@ -15,6 +16,7 @@ from rollsieve.encoding.columns import Batch, Column
 from rollsieve.objectives.base import Objective, ObjectiveLike
 from rollsieve.objectives.containers import as_array, as_values
 from rollsieve.objectives.formats import each
+from rollsieve.objectives.reach import required_id
 from rollsieve.screening import clashes, odd_dimensions
 from rollsieve.settings import Settings, Tuning
 from rollsieve.sketch import Sketch, stored_settings
@@ -29,15 +31,15 @@ class SlidingSummary:
 
     Every summary is worth at least (1/3 - epsilon) of the best k items of its window, and says in `upper_bound` what
     those could be worth at most. The algorithms are those of Epasto, Lattanzi, Vassilvitskii and Zadimoghaddam,
-    "Submodular Optimization over Sliding Windows" (WWW 2017). `Exemplars` and `FrequentTokens` are estimated on a
-    sample instead, and have no such ratio.
+    "Submodular Optimization over Sliding Windows" (WWW 2017). `Reach`, `Exemplars` and `FrequentTokens` are estimated
+    on a sample instead. If that is too small for a summary, a `RuntimeWarning` says so, once.
 
-    The summaries do not depend on how the stream is cut into calls. Only on a sample can the counts of repeated items
-    do so, within the sampling error.
+    The summaries do not depend on how the stream is cut into calls. Only on a sample of events can the counts of
+    repeated items do so, within the sampling error.
 
     Args:
-        objective: What makes a summary good: `Exemplars()`, `Coverage()` or another `Objective`, or a function of a
-            list of items.
+        objective: What makes a summary good: `Reach()`, `Exemplars()`, `Coverage()` or another `Objective`, or a
+            function of a list of items.
         k: The most items in a summary, up to 10,000.
         window: A `TimeWindow`, a `CountWindow` or a `GrowingWindow`.
         epsilon: The slack in the guarantee, 0.1 by default. A smaller one costs time and memory.
@@ -58,11 +60,11 @@ class SlidingSummary:
             take no place, cost nothing and never expire. They have no ids, so under an objective that rewards a second
             copy, such as `LogDet` or `Score`, an event that equals one keeps that reward. Every set that an algorithm
             tries starts from them, so hundreds make `LogDet` slow. The events that are nearest to one are in no
-            `stands_for`.
+            `stands_for`. Under `Reach` they are users who count as reached.
         themes: Whether to give each pick a `theme`, which stays while the picks stand for the same thing, and returns
-            when that thing does. It needs `Exemplars` or `FrequentTokens`.
+            when that thing does. It needs `Reach`, `Exemplars` or `FrequentTokens`.
         rising: A span such as "3m", or a number of events for a count window. Each summary then lists what is far more
-            frequent in that last span than in the rest of the window. It needs `Exemplars` or `FrequentTokens`: see
+            frequent in that last span than in the rest of the window. It needs one of those three too: see
             `docs/trends.md`.
 
     >>> from rollsieve import CountWindow, Coverage
@@ -78,7 +80,7 @@ class SlidingSummary:
     def _adopt(self, sketch: Sketch) -> None:
         self._sketch = sketch
         self._lock = threading.Lock()  # the compiled loops run without the GIL
-        self._broken = False
+        self._broken = self._has_warned = False
 
     def extend(
         self,
@@ -104,10 +106,10 @@ class SlidingSummary:
         If an objective of your own raises half way through a call, the sketch must be restored with `from_bytes`.
 
         Args:
-            items: What the objective reads, such as lists of tokens or vectors.
+            items: What the objective reads, such as users, lists of tokens or vectors.
             times: Datetimes (UTC unless they have a zone), ISO 8601 texts, or seconds since 1970. A time window needs
                 them, in order.
-            ids: Strings or integers. By default an item's id is its position in the stream, from 0.
+            ids: Strings or integers. By default an item's id is its position in the stream, from 0. `Reach` needs them.
             costs: Finite numbers from 0. An item that costs more than the budget counts as an event, and is never
                 picked.
             groups: Strings or integers. They are known by 64-bit codes, as tokens are, and 1 differs from "1".
@@ -120,10 +122,11 @@ class SlidingSummary:
                 changes nothing.
         """
         self._sketch.settings.check_charges("costs", costs is not None, "groups", groups is not None)
-        item_format = self._sketch.settings.item_format
+        self._sketch.settings.check_ids("ids", ids is not None)
+        item_format, pools_users = self._sketch.settings.item_format, self._sketch.settings.pools_users
         count, parts = item_format.pack_in_parts(items)
         millis = np.full(count, UNTIMED) if times is None else _millis(times)
-        packed_ids = None if ids is None else each(pack_id, as_values(ids), "ids")
+        packed_ids = None if ids is None else each(required_id if pools_users else pack_id, as_values(ids), "ids")
         checked_costs = None if costs is None else each(checked_cost, as_values(costs), "costs")
         codes = None if groups is None else each(group_code, as_values(groups), "groups")
         for name, given in (("times", millis), ("ids", packed_ids), ("costs", checked_costs), ("groups", codes)):
@@ -143,7 +146,7 @@ class SlidingSummary:
                 answers = [answer for batch in batches for answer in self._sketch.feed(batch, skips)]
                 if only_last and answers:
                     answers = [answers[-1]._replace(before=answers[0].before)]
-                return self._summaries(answers)
+        return self._summaries(answers)
 
     def advance(self, time: Any) -> list[Summary]:
         """Returns the summaries of the time windows that have ended, for when no item comes to close them.
@@ -153,7 +156,8 @@ class SlidingSummary:
         """
         millis = to_millis(time)
         with self._lock, self._intact():
-            return self._summaries(self._sketch.advance(millis))
+            answers = list(self._sketch.advance(millis))
+        return self._summaries(answers)
 
     def finish(self) -> list[Summary]:
         """Returns the summaries that are due at the end of the stream.
@@ -162,7 +166,8 @@ class SlidingSummary:
         window cut short at the last event, unless a summary already ends there.
         """
         with self._lock, self._intact():
-            return self._summaries(self._sketch.finish())
+            answers = list(self._sketch.finish())
+        return self._summaries(answers)
 
     def current(self) -> Summary | None:
         """The summary so far: the next window, cut short after the last item. It changes no later summary.
@@ -173,14 +178,20 @@ class SlidingSummary:
             if self._sketch.next_end is None:
                 return None
             settings, stored = self._sketch.settings, self._sketch.to_bytes(with_settings=False)
-        return Sketch.from_bytes(stored, settings).so_far().summary(settings, salt=b"so far")
+        return self._summaries([Sketch.from_bytes(stored, settings).so_far()], salt=b"so far")[0]
 
     def _so_far(self) -> Summary:
         with self._lock, self._intact():
-            return self._sketch.so_far().summary(self._sketch.settings)
+            answer = self._sketch.so_far()
+        return self._summaries([answer])[0]
 
-    def _summaries(self, answers: Iterable[Answer]) -> list[Summary]:
-        return list(map(SummaryMaker(self._sketch.settings).summary, answers))
+    def _summaries(self, answers: list[Answer], salt: bytes = b"") -> list[Summary]:
+        settings = self._sketch.settings
+        doubts = (answer.doubt for answer in answers if answer.doubt)
+        if settings.sampling and not self._has_warned and (doubt := next(doubts, None)):
+            self._has_warned = True
+            warnings.warn(settings.warning(doubt), RuntimeWarning, stacklevel=3)
+        return list(map(SummaryMaker(settings, salt=salt).summary, answers))
 
     @property
     def objective(self) -> Objective:

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from rollsieve.algorithms.choice import Pick
+from rollsieve.selector import Pick
 from rollsieve.answer import Answer, Id
 from rollsieve.settings import Settings
 from rollsieve.summary import Summary

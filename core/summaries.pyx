@@ -41,16 +41,16 @@ cdef class SummaryMaker:
     cdef bytes salt
     cdef Unpacked key
     cdef dict last_picks  # by position
-    cdef bint timed, estimated, has_themes, has_rising
+    cdef bint timed, estimated, has_themes, has_rising, pools_users
 
     def __cinit__(self, settings, bytes key=NO_KEY, bytes salt=b""):
         self.item_format, self.timed, self.estimated = settings.item_format, settings.timed, bool(settings.sampling)
-        self.has_themes, self.has_rising = settings.themes, bool(settings.rising)
+        self.has_themes, self.has_rising, self.pools_users = settings.themes, bool(settings.rising), settings.pools_users
         self.key_hash = blake2b(key, digest_size=16, person=b"time" if self.timed else b"count")
         self.key, self.salt, self.last_picks = Unpacked(unpack_key, key), salt, {}
 
     def summary(self, answer):
-        start, end, events, picks, bound, _, before, stands_for, themes, rising = answer[:]
+        start, end, events, picks, bound, _, before, counts, themes, rising, audience, _ = answer[:]
         cdef list ids = [], gains = [], items = []
         cdef dict known = self.last_picks
         cdef UnpackedEvent pick
@@ -61,9 +61,10 @@ cdef class SummaryMaker:
             if pick is None or pick.packed != event:
                 pick = UnpackedEvent(position, event, self.item_format)
             self.last_picks[position] = pick
-            count = stands_for[number] if stands_for else None
+            count = counts[number] if counts else None
+            stands_for, reach = (None, count) if self.pools_users else (count, None)
             theme = themes[number][0] if themes else None
-            items.append(frozen(SummaryItem, (pick.id, pick.time, gain, pick.data.copy(), count, theme, None)))
+            items.append(frozen(SummaryItem, (pick.id, pick.time, gain, pick.data.copy(), stands_for, theme, reach)))
             ids.append(pick.id)
             gains.append(gain)
         value = fsum(gains)
@@ -83,7 +84,7 @@ cdef class SummaryMaker:
             self.estimated,
             tuple([Theme(*pair) for pair in themes]) if self.has_themes else None,
             tuple([self.rising_item(rise) for rise in rising]) if self.has_rising else None,
-            None,
+            audience if self.pools_users else None,
         ))
 
     cdef rising_item(self, rise):

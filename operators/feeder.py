@@ -1,5 +1,6 @@
 """Takes one key's ordered events through a sketch, and starts a new sketch when the key returns from silence."""
 
+import logging
 from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,9 +15,13 @@ from rollsieve.operators.open_sketches import OPEN_SKETCHES
 from rollsieve.operators.packing.buffer import spans
 from rollsieve.operators.skipped import SkippedEvent, skipped
 from rollsieve.operators.stage import Progress, Result, Stage
+from rollsieve.sampling.doubts import Doubt
 from rollsieve.screening import clashes, odd_dimensions
 from rollsieve.sketch import FOREVER, Sketch
 from rollsieve.summaries import SummaryMaker
+
+_LOGGER = logging.getLogger(__name__)
+_WARNED: set[bytes] = set()  # the fingerprints of the settings whose sample this process has found too small
 
 
 class Feeder(Stage):
@@ -99,7 +104,15 @@ class Feeder(Stage):
                 self._recent_events -= len(self._recent.popleft())
 
     def _results(self, answers: Iterator[Answer]) -> Iterator[Result]:
-        return map(self._summaries.summary, answers)
+        for answer in answers:
+            if answer.doubt:
+                self._warn_once(answer.doubt)
+            yield self._summaries.summary(answer)
+
+    def _warn_once(self, doubt: Doubt) -> None:
+        if self._settings.fingerprint not in _WARNED:
+            _WARNED.add(self._settings.fingerprint)
+            _LOGGER.warning("warning: %s", self._settings.warning(doubt))
 
     def advance(self, now: int) -> Iterator[Result]:
         yield from self._reach(min(now, FOREVER))

@@ -21,7 +21,7 @@ class SkippedEvent:
         time: Its time, or None if it had none.
         event: The event. Once it has been packed, as late ones have, this is what a summary would hold as `data`.
         cause: Why it was skipped, for people to read.
-        count: Usually 1. Under `Exemplars` and `FrequentTokens` a worker passes on a sample of a busy slide, and only
+        count: Usually 1. Under an objective with a sample, a worker passes on only part of a busy slide, and just
             counts the rest. If those are skipped, this says how many they were, and `id` and `event` are None.
     """
 

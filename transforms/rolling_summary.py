@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Protocol, TypeVar, Unpack, cast
 
 import apache_beam as beam
@@ -147,6 +148,10 @@ def _conclude(verdict: Any, errors: Any) -> None:
     errors.conclude(verdict)
 
 
+def _nothing(event: Any) -> None:
+    return None
+
+
 class _OfSingleEvents(_RollingSummary[Element]):
     _keyed: ClassVar[bool]
 
@@ -171,6 +176,11 @@ class _OfSingleEvents(_RollingSummary[Element]):
         self._config.settings.check_charges("cost", cost is not None, "group", group is not None)
         if coder is not None and not isinstance(coder, beam.coders.Coder):
             raise TypeError(f"coder must be a Beam coder, such as beam.coders.ProtoCoder(Click), not {coder!r}")
+        self._config.settings.check_ids("id", id is not None)
+        if self._config.settings.pools_users and data is None:
+            if coder is not None:
+                raise ValueError("under Reach nothing of an event is kept unless data= says so, and coder= is for that")
+            data = _nothing
         self._fields, self._coder = Fields(item, id, data, self._keyed, coder, cost, group), coder
 
     def _pack_fn(self, packing: Packing) -> beam.DoFn:
@@ -183,7 +193,8 @@ class SummarizeTables(_RollingSummary[Frame]):
     def __init__(self, config: OperatorConfig, on_error: str, names: ColumnNames) -> None:
         super().__init__(config, on_error)
         config.settings.check_charges("cost", names.cost is not None, "group", names.group is not None)
-        self._names = names
+        config.settings.check_ids("id", names.id is not None)
+        self._names = replace(names, hides_item=config.settings.pools_users)
 
     def _pack_fn(self, packing: Packing) -> beam.DoFn:
         return PackTablesFn(self._names, packing)
@@ -198,28 +209,29 @@ class RollingSummary:
 
     Every summary is worth at least (1/3 - epsilon) of the best k events of its window, and says in `upper_bound` what
     those could be worth at most. The algorithms are those of Epasto, Lattanzi, Vassilvitskii and Zadimoghaddam,
-    "Submodular Optimization over Sliding Windows" (WWW 2017). `Exemplars` and `FrequentTokens` are estimated on a
-    sample instead, and have no such ratio: see `docs/guarantees.md`.
+    "Submodular Optimization over Sliding Windows" (WWW 2017). `Reach`, `Exemplars` and `FrequentTokens` are estimated
+    on a sample instead: see `docs/guarantees.md`. If that is too small for a summary, each worker logs a warning, once.
 
     An event's time is its Beam timestamp, which only a count window over a bounded input can do without. Events go in
     by time, then id, then content, so summaries do not depend on the order of arrival, the bundles or the runner. Only
-    on a sample can the counts of repeated items do so, within the sampling error. A time window's summary is stamped
-    with the window's end plus the lateness.
+    on a sample of events can the counts of repeated items do so, within the sampling error. A time window's summary is
+    stamped with the window's end plus the lateness.
 
     Each event is in all its windows, or else in one of the side outputs of `with_outputs()`. Bad settings, other
     windowing and wrong type hints fail at construction. Beam's `--runtime_type_check` and
     `--performance_runtime_type_check` both pass.
 
     Args:
-        objective: What makes a summary good: `Exemplars()`, `Coverage()` or another `Objective`, or a function of a
-            list of items.
+        objective: What makes a summary good: `Reach()`, `Exemplars()`, `Coverage()` or another `Objective`, or a
+            function of a list of items.
         k: The most items in a summary, up to 10,000.
         window: A `TimeWindow`, a `CountWindow` or a `GrowingWindow`.
-        item: A function that gives an event's tokens or vector. By default the event is the item.
+        item: A function that gives an event's user, tokens or vector. By default the event is the item.
         id: A function that gives an event's id, a string or an integer. By default it is a digest of the time and data.
+            `Reach` needs it.
         data: A function that gives what a summary keeps of an event. By default it keeps all of it, as plain data:
             records become dicts, and Beam's `Timestamp` a UTC datetime. As anywhere in Beam, do not change an event
-            once it is emitted.
+            once it is emitted. Under `Reach` the default keeps nothing, since an event holds its user.
         cost: A function that gives an event's cost, a finite number from 0. An event that costs more than the budget is
             counted, and never picked. One with an unusable cost or group is rejected.
         group: A function that gives an event's group, a string or an integer.
@@ -242,11 +254,11 @@ class RollingSummary:
             is new beside them. They take no place, cost nothing and never expire. They have no ids, so under an
             objective that rewards a second copy, such as `LogDet` or `Score`, an event that equals one keeps that
             reward. Every set that an algorithm tries starts from them, so hundreds make `LogDet` slow. The events that
-            are nearest to one are in no `stands_for`.
+            are nearest to one are in no `stands_for`. Under `Reach` they are users who count as reached.
         themes: Whether to give each pick a `theme`, which stays while the picks stand for the same thing, and returns
-            when that thing does. It needs `Exemplars` or `FrequentTokens`.
+            when that thing does. It needs `Reach`, `Exemplars` or `FrequentTokens`.
         rising: A span such as "3m", or a number of events for a count window. Each summary then lists what is far more
-            frequent in that last span than in the rest of the window. It needs `Exemplars` or `FrequentTokens`: see
+            frequent in that last span than in the rest of the window. It needs one of those three too: see
             `docs/trends.md`.
         on_error: "reject", the default, sends an unusable event to `with_outputs().rejected`. "raise" fails the bundle
             instead.
@@ -257,8 +269,7 @@ class RollingSummary:
             return. By default a key is kept until the input ends.
         shards: For time windows: spread each key over this many sketches, and merge their answers. It is for a key that
             is too hot for one worker. It divides the proved ratio by min(shards, k), though it hardly lowers the
-            measured one. It goes with neither `steady` nor `key_groups`, and changes nothing under `Exemplars` and
-            `FrequentTokens`.
+            measured one. It goes with neither `steady` nor `key_groups`, and changes nothing on a sample.
         key_groups: For streams with thousands of keys: keep their sketches in this many groups, each of which costs the
             runner as much as one key. Take a few for each worker. It cannot change once state is stored.
         forget_after: For how much event time a key that has emptied remembers which windows it has reported, "1d" by
@@ -308,13 +319,13 @@ class RollingSummary:
         run-end encoding, at any depth. A pandas index that has a name counts as a column.
 
         Args:
-            item: The column of token lists, vectors, or whatever else the objective reads.
+            item: The column of users, token lists, vectors, or whatever else the objective reads.
             key: The column of the keys. By default all rows share one window, whose key is None.
             time: A column of timestamps, ISO 8601 texts or seconds. By default a row has its table's Beam timestamp. In
                 a stream, a row is late if its time is earlier than the watermark and the lateness allow.
             id: A column of strings or integers. By default an id is a digest of the row's time and data.
             data: What a summary keeps of a row: one column's value, or a dict of several columns. By default it is a
-                dict of all.
+                dict of all, except under `Reach` the users.
             cost: The column of the costs, for a `budget`.
             group: The column of the groups, for `per_group`.
 

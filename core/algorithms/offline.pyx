@@ -12,6 +12,10 @@ from rollsieve.algorithms.selection cimport Selection, empty, no_selection
 from rollsieve.encoding.columns cimport Batch, Column
 from rollsieve.objectives.oracle cimport Item, Oracle, forget, resize
 
+import numpy as np
+
+from rollsieve.objectives.sum_oracle import ScoreOracle
+
 
 @cython.final
 cdef class Pool:
@@ -58,6 +62,13 @@ def choose(Oracle oracle not None, Batch candidates not None, Limits limits, bin
         empty(&chosen)
         if last is not None:
             clear(&last.members)
+
+
+def first_that_fit(Batch candidates not None, Limits limits):
+    """The rows that the limits allow, if they are taken in their order."""
+    scores = Column.of([score.tobytes() for score in np.arange(candidates.length, 0.0, -1)])
+    scored = Batch(candidates.packed_times, candidates.ids, scores, candidates.data)
+    return np.array(choose(ScoreOracle(), scored, limits, False, None, None), np.int64)
 
 
 def rank(Oracle oracle not None, Column features not None):

@@ -18,11 +18,14 @@ from rollsieve.algorithms.sieves cimport negligible
 from rollsieve.encoding.columns cimport Batch, Event, Span, gather
 from rollsieve.objectives.oracle cimport Item, Oracle, resize
 
+from rollsieve.selector import Choice
+
+cdef object new_tuple = tuple.__new__  # a named tuple's own constructor is in Python
 cdef double ROUNDING = 1e-12  # the share by which a bound is raised, so that rounding cannot undercut the optimum
 
 
-cdef class Selector:
-    """Runs an algorithm; refines its answers, given a reserve; and steadies them, given incumbents.
+cdef class AlgorithmSelector:
+    """A `Selector` that runs an algorithm; refines its answers, given a reserve; and steadies them, given incumbents.
 
     All four parts see every item. Not safe for two threads at once.
     """
@@ -51,11 +54,6 @@ cdef class Selector:
 
     def feed(self, Batch batch not None, Py_ssize_t start, Py_ssize_t stop, int64_t position, int64_t size=0,
              int64_t slide=0):
-        """Offers rows `start` to `stop`, the first of which has the given position in the stream.
-
-        Given the `size` and `slide` of a count window, it also opens and expires the slides on the way. Returns how
-        many events the rows stood for.
-        """
         cdef Py_ssize_t row
         cdef Item* item
         if not 0 <= start <= stop <= batch.length:
@@ -79,8 +77,10 @@ cdef class Selector:
                     expire_all(self, position + slide - size)
         return stop - start
 
-    def answer(self, int64_t start, int64_t end):
-        """The `Choice` for the window of these positions."""
+    def take_over(self, other, end):
+        """Its answers depend on the window's events alone, but for `steady`, which the last one goes without."""
+
+    def answer(self, int64_t start, int64_t end, point=None):
         cdef Selection chosen = no_selection()
         cdef Peaks singles = no_peaks()
         cdef double bound
@@ -94,7 +94,8 @@ cdef class Selector:
                     bound = self.improve(&chosen, start, end, bound)
             bound *= 1 if self.oracle.integral else 1 + ROUNDING
             picks = [describe(chosen.members.at[i], gain) for i, gain in ranked(&chosen.members, self.oracle)]
-            return picks, bound, [singles.values[i] for i in range(singles.size)], ()
+            largest = [singles.values[i] for i in range(singles.size)]
+            return new_tuple(Choice, (picks, bound, largest, (), (), (), 0, None))
         finally:
             empty(&chosen)
             clear_peaks(&singles)
@@ -137,7 +138,6 @@ cdef class Selector:
             clear(&held)
 
     def dump(self):
-        """Every item held, once, and the structure that refers to them."""
         cdef Items held = no_items()
         cdef Event* events = NULL
         cdef Py_ssize_t i
@@ -152,7 +152,6 @@ cdef class Selector:
             clear(&held)
 
     def load(self, Batch batch not None, structure):
-        """The inverse of `dump`, on a new selector."""
         cdef Items stock = no_items()
         cdef Item* item
         positions, parts = structure
@@ -174,13 +173,13 @@ cdef class Selector:
         return self.algorithm, self.bounds, self.reserve, self.incumbents
 
 
-cdef void open_all(Selector selector, int64_t number) noexcept nogil:
+cdef void open_all(AlgorithmSelector selector, int64_t number) noexcept nogil:
     selector.algorithm.open_slide(number)
     selector.bounds.open_slide(number)
     selector.reserve.open_slide(number)
 
 
-cdef void expire_all(Selector selector, int64_t start) noexcept nogil:
+cdef void expire_all(AlgorithmSelector selector, int64_t start) noexcept nogil:
     selector.algorithm.expire(start)
     selector.bounds.expire(start)
     selector.reserve.expire(start)

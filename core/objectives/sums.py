@@ -13,7 +13,7 @@ from rollsieve.objectives.containers import as_values
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.sum_oracle import ScoreOracle, SumOracle
-from rollsieve.objectives.window_defined import WindowDefined
+from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled
 
 Field = str | int | None
 
@@ -64,8 +64,8 @@ class WeightedSum(Compiled, name="weighted sum"):
             self._terms.append((non_negative(term[0], "a term's weight"), as_objective(term[1]), field))
         if not self._terms or any(isinstance(objective, WeightedSum) for _, objective, _ in self._terms):
             raise ValueError("a WeightedSum needs at least one term, and none may be a WeightedSum itself")
-        if any(isinstance(objective, WindowDefined) for _, objective, _ in self._terms):
-            raise ValueError("Exemplars and FrequentTokens are estimated on a sample, and cannot be terms of a sum")
+        if any(isinstance(objective, Sampled) for _, objective, _ in self._terms):
+            raise ValueError(f"{SAMPLED_NAMES} are estimated on a sample, and cannot be terms of a sum")
 
     def parameters(self) -> dict[str, Any]:
         return {"terms": [[weight, describe(objective), field] for weight, objective, field in self._terms]}

@@ -15,6 +15,7 @@ from rollsieve.objectives.base import Compiled
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.windows import MOST_EVENTS, whole_number
 
+SAMPLED_NAMES = "Reach, Exemplars and FrequentTokens"
 MOST_SAMPLE = 1 << 20
 MOST_SLIDES = 100  # beyond these, the default sample shrinks no further
 
@@ -47,18 +48,25 @@ class Counting(NamedTuple):
     any_repeats: bool
 
 
-class WindowDefined(Compiled):
-    """The sum, over the window's events, of how well the items represent each.
+class Sampled(Compiled):
+    """An objective that is estimated on a sample of the window.
 
     Attributes:
         sample: None leaves it to `sampling`.
+        units: What is sampled.
     """
 
-    _HELD: int  # how many events a key holds at most, by default
-    counting = Counting(share=0.04, tolerance=0.05, any_repeats=False)
+    units = "events"
 
     def __init__(self, sample: int | None) -> None:
         self.sample = None if sample is None else whole_number(sample, "sample", MOST_SAMPLE)
+
+
+class WindowDefined(Sampled):
+    """The sum, over the window's events, of how well the items represent each."""
+
+    _HELD: int  # how many events a key holds at most, by default
+    counting = Counting(share=0.04, tolerance=0.05, any_repeats=False)
 
     def sampling(self, slides: int, most_events: float, whole_window: bool) -> "Sampling":
         """By default, the largest sample that leaves no more than `_HELD` events in a key's state.

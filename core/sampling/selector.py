@@ -2,47 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Affinities, Indices
 from rollsieve.affinities.table import SimilarityTable
-from rollsieve.algorithms.choice import Choice, Pick
-from rollsieve.algorithms.limits import Limits
-from rollsieve.algorithms.offline import choose
+from rollsieve.algorithms.limits import Limits, is_only_k
+from rollsieve.algorithms.offline import choose, first_that_fit
 from rollsieve.charges import charges_of
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import among
-from rollsieve.objectives.sum_oracle import ScoreOracle
 from rollsieve.objectives.window_defined import Points, Sampling
+from rollsieve.sampling.doubts import doubt_about
 from rollsieve.sampling.given import affinities_beside
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.weighted_window import WeightedWindow
 from rollsieve.sampling.window_sample import WindowSample
+from rollsieve.selector import Choice
 from rollsieve.trends.metrics import Ruler, metric_of
-from rollsieve.trends.rising import Rise, RisingTest
+from rollsieve.trends.rising import RisingTest
 from rollsieve.trends.themes import Themes
 
 
-class Estimate(NamedTuple):
-    """The parts of an `Answer` that come from a sample."""
-
-    picks: Sequence[Pick] = ()
-    bound: float = 0.0
-    stands_for: Sequence[int] = ()
-    themes: Sequence[tuple[int, int]] = ()
-    rising: Sequence[Rise] = ()
-
-
 class SampleSelector:
-    """Stands where a `Selector` does under other objectives.
-
-    Attributes:
-        evaluations: Of single values and gains.
-        themes: What the key remembers of them, if it follows them.
-    """
+    """A `Selector` that holds a sample of the events."""
 
     def __init__(
         self,
@@ -59,7 +44,7 @@ class SampleSelector:
     ) -> None:
         self._objective, self._sample = sampling.objective, WindowSample(sampling, timed)
         self._limits, self._algorithm, self._refine, self._steady = limits, algorithm, refine, steady
-        self._given, self._timed, self.themes, self._rising = given, timed, themes, rising
+        self._given, self._timed, self._themes, self._rising = given, timed, themes, rising
         self._charges = limits["budget"] < math.inf or limits["per_group"] > 0
         self._table = SimilarityTable()
         self.evaluations = 0
@@ -83,38 +68,36 @@ class SampleSelector:
             row, position = row + count, position + count
         return stop - start
 
-    def answer(self, start: int, end: int) -> Choice:
-        """As a `Selector` answers, for the window of these positions."""
-        estimate = self.estimate(end - start, end)
-        return estimate.picks, estimate.bound, (), estimate.stands_for
+    def take_over(self, other: Self, end: int) -> None:
+        self._themes = other._themes
 
-    def estimate(self, events: int, end: int) -> Estimate:
-        """For the window that holds so many events, and ends at this time or position."""
-        rows, counted = self._sample.with_counts(events)
+    def answer(self, first: int, position: int, end: int) -> Choice:
+        rows, counted = self._sample.with_counts(events := position - first)
         if not len(rows.facts):
-            return Estimate()
+            return Choice()
         incumbents = self._incumbent_rows(rows)
         window = WeightedWindow(rows, self._kinds(rows), events, incumbents, counted)
         affinities = affinities_beside(self._given, self._objective, window.points.events, window.kinds, self._table)
         picks = self._choose(window, affinities, np.unique(window.point_of[incumbents]))
-        picks, gains, stands_for = window.appraise(affinities, picks)
+        picks, gains, stands_for, support = window.appraise(affinities, picks)
         positions = rows.facts["position"][window.representatives[picks]]
         if self._steady is not None:
             self._sample.pinned = positions
         described = self._objective.describe_picks(window.points, picks)
         chosen = list(zip(positions.tolist(), gains, described, strict=True))
-        estimate = Estimate(chosen, float(self._sample.ceiling()), stands_for)
-        if not (self.themes or self._rising):
-            return estimate
+        doubt = doubt_about(support, has_room=len(picks) < self._limits["k"] and is_only_k(self._limits))
+        choice = Choice(chosen, float(self._sample.ceiling()), counts=stands_for, doubt=doubt)
+        if not (self._themes or self._rising):
+            return choice
         ruler = metric_of(self._objective).ruler(window.points.events.features)
-        if self.themes:
-            themes, dormant = self._follow(self.themes, window.points, picks, ruler)
-            estimate = estimate._replace(themes=[*zip(themes, stands_for, strict=True), *dormant])
+        if self._themes:
+            themes, dormant = self._follow(self._themes, window.points, picks, ruler)
+            choice = choice._replace(themes=[*zip(themes, stands_for, strict=True), *dormant])
         if self._rising:
             ages = end - 1 - (rows.events.times if self._timed else rows.facts["position"])
             copies = self._sample.counted_copies(events)
-            estimate = estimate._replace(rising=self._rising.rises(rows, ages, copies, window, ruler))
-        return estimate
+            choice = choice._replace(rising=self._rising.rises(rows, ages, copies, window, ruler))
+        return choice
 
     def _incumbent_rows(self, rows: Rows) -> Indices:
         """The last summary's events, if it is to be steady, and those that repeat them."""
@@ -147,26 +130,22 @@ class SampleSelector:
         if self._charges:
             candidates = candidates[charges_of(window.points.events.data)["cost"] <= self._limits["budget"]]
         if self._algorithm == "random" or not len(candidates):
-            return self._first_that_fit(window, window.by_draw(candidates))
+            candidates = window.by_draw(candidates)
+            return candidates[first_that_fit(self._as_candidates(window, candidates), self._limits)]
         if len(candidates) > most:
             candidates = window.by_draw(candidates)[:most]
         if len(candidates) < len(window.kinds):
             candidates = np.union1d(candidates, incumbents)
         oracle = affinities.oracle(candidates, window.points.weights, window.points.surplus)
-        events = self._as_candidates(window, candidates, Column.empty(len(candidates)))
+        events = self._as_candidates(window, candidates)
         chosen = choose(oracle, events, self._limits, self._refine, candidates.searchsorted(incumbents), self._steady)
         self.evaluations += oracle.evaluations
         return candidates[np.array(chosen, np.int64)]
 
-    def _first_that_fit(self, window: WeightedWindow, points: Indices) -> Indices:
-        scores = Column.of([score.tobytes() for score in np.arange(len(points), 0.0, -1)])
-        chosen = choose(ScoreOracle(), self._as_candidates(window, points, scores), self._limits, False, points, None)
-        return points[np.array(chosen, np.int64)]
-
-    def _as_candidates(self, window: WeightedWindow, points: Indices, features: Column) -> Batch:
-        """With the oracle's features, and whatever else of the points the limits need."""
-        ids = data = Column.empty(len(points))
-        if self._charges or self._limits["one_per_id"]:
+    def _as_candidates(self, window: WeightedWindow, points: Indices) -> Batch:
+        """With only what the limits need of the points. The oracle knows them by their rows."""
+        ids = features = data = Column.empty(len(points))
+        if not is_only_k(self._limits):
             events = window.points.events.take(points)
             ids, data = events.ids if self._limits["one_per_id"] else ids, events.data
         return Batch(bytes(8 * len(points)), ids, features, data)
@@ -177,14 +156,14 @@ class SampleSelector:
     def dump(self) -> tuple[Batch, list[Any]]:
         """The themes' anchors follow the sample's events, so that they are compressed together."""
         events, structure = self._sample.dump()
-        if self.themes is None:
+        if self._themes is None:
             return events, structure
-        anchors, themes = self.themes.dump()
+        anchors, themes = self._themes.dump()
         return Batch.concatenate([events, anchors]), [structure, len(events), *themes]
 
     def load(self, batch: Batch, structure: list[Any]) -> None:
-        if self.themes is not None:
+        if self._themes is not None:
             structure, events, *themes = structure
-            self.themes.load(batch.rows(events, len(batch)), *themes)
+            self._themes.load(batch.rows(events, len(batch)), *themes)
             batch = batch.rows(0, events)
         self._sample.load(batch, structure)

@@ -42,6 +42,11 @@ def events_in(data: bytes) -> int | None:
     return int(np.frombuffer(data, _BARE_TALLY, 1)["left_out"][0])
 
 
+def rows_in(batch: Batch) -> NDArray[np.int64]:
+    """Those that are tallies."""
+    return np.concatenate([np.zeros(0, np.int64), *(rows for rows, _ in _found(batch).values())])
+
+
 def totals(batch: Batch, ceilings: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """For each row, how many events it stands for and the sum of their ceilings, given its own."""
     events, ceilings = np.ones(len(batch), np.int64), ceilings.copy()

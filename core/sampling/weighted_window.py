@@ -36,6 +36,7 @@ class WeightedWindow:
         distinct = rows.events if len(self.kinds) == len(kinds) else rows.events.take(self.representatives)
         self.points = Points(distinct, *weighed(self.point_of, len(self.kinds), weights, rows.facts["copies"]))
         self._counted = np.zeros(len(self.kinds))
+        self._variances = _sums(self.point_of, weights * (weights - rows.facts["copies"]))  # Horvitz and Thompson's
         if counted is not None:
             self._add_counts(_sums(self.point_of, counted.events))
 
@@ -44,7 +45,7 @@ class WeightedWindow:
         events, weights, surplus = self.points
         scale = (self._events - counted.sum()) / (weights.sum() or 1)
         self.points = Points(events, counted + scale * weights, scale * surplus * (counted == 0))
-        self._counted = counted
+        self._counted, self._variances = counted, scale**2 * self._variances
 
     def by_draw(self, points: Indices) -> Indices:
         """In a random order: that of their events' lowest draws, as if each counted event had one of its own."""
@@ -52,18 +53,22 @@ class WeightedWindow:
         np.minimum.at(lowest, self.point_of, self._draws)
         return points[(lowest / np.maximum(self._counted, 1))[points].argsort(kind="stable")]
 
-    def appraise(self, affinities: Affinities, picks: Indices) -> tuple[Indices, list[float], list[int]]:
-        """The picks, best first, with their estimated gains and the number of events that each stands for."""
+    def appraise(self, affinities: Affinities, picks: Indices) -> tuple[Indices, list[float], list[int], Weights]:
+        """The picks, best first, each with its estimated gain, the events that it stands for, and its `support`."""
         if not len(picks):
-            return picks, [], []
+            return picks, [], [], np.zeros(0)
         weights = self.points.weights - self._counted
         weights[picks] -= self.points.surplus[picks]
         # The number of events is known, so the weights are made to add up to it.
         weights = self._counted + weights * ((self._events - self._counted.sum()) / (weights.sum() or 1))
         order, gains = zip(*rank(affinities.exact_oracle(picks, weights), Column.empty(len(picks))), strict=True)
         picks = picks[list(order)]
-        stands_for = _sums(affinities.nearest(picks, weights) + 1, weights, 1 + len(picks))[1:]
-        return picks, list(gains), _rounded(stands_for)
+        owners = affinities.nearest(picks, weights) + 1
+        stands_for, counts, variances = (
+            _sums(owners, each, 1 + len(picks))[1:] for each in (weights, self.points.weights, self._variances)
+        )
+        support = np.divide(counts**2, variances, out=np.full(len(picks), np.inf), where=variances > 0)
+        return picks, list(gains), _rounded(stands_for), support
 
 
 def true_value(objective: WindowDefined, picks: Batch, window: Batch, given: Sequence[bytes] = ()) -> float:

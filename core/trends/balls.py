@@ -57,7 +57,7 @@ class Balls:
         recent, earlier = recent / dispersion - 1, earlier * (WOBBLE / dispersion)
         risen = (now > before * self._least_odds) & (recent > earlier * self._odds)
         surprise = np.zeros(recent.shape)
-        surprise[risen] = _surprise(recent[risen], earlier[risen], np.broadcast_to(self._odds, risen.shape)[risen])
+        surprise[risen] = surprise_of(recent[risen], earlier[risen], np.broadcast_to(self._odds, risen.shape)[risen])
         radii = ring_edges(self._farthest, rings)
         for centre in np.flatnonzero(surprise.max(axis=(1, 2)) >= least):
             ring, band = divmod(surprise[centre].argmax(), len(self._odds))
@@ -65,7 +65,7 @@ class Balls:
             yield Ball(surprise[centre, ring, band], members, self._newest[band])
 
 
-def _surprise(recent: Table, earlier: Table, odds: Table) -> Table:
+def surprise_of(recent: Table, earlier: Table, odds: Table) -> Table:
     """Minus the logarithm of the binomial tail: Chernoff's exponent, and Stirling's factor where it exceeds 1."""
     earlier = np.maximum(earlier, 1e-9)
     total = recent + earlier

@@ -17,7 +17,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 from rollsieve.objectives.window_defined import Points, WindowDefined
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.weighted_window import WeightedWindow
+from rollsieve.selector import Rise
 from rollsieve.trends.ages import AgeTables
 from rollsieve.trends.balls import Ball, Balls
 from rollsieve.trends.dispersion import dispersion
@@ -43,13 +44,9 @@ MOST_MEMBERS = 128  # among which a medoid is sought
 FromPoints = Callable[[NDArray[np.int64]], Distances]
 
 
-class Rise(NamedTuple):
-    """`event` is as `Batch` has it."""
-
-    position: int
-    event: tuple[int, bytes, bytes, bytes]
-    recent: int
-    expected: float
+def doubling_spans(span: int, slide: int) -> list[int]:
+    doubling = (slide << power for power in range(span.bit_length()))
+    return [*(length for length in doubling if length < span), span]
 
 
 class RisingTest:
@@ -57,8 +54,7 @@ class RisingTest:
 
     def __init__(self, objective: WindowDefined, metric: Metric, span: int, slide: int, most: int) -> None:
         self._objective, self._metric, self._most = objective, metric, most
-        doubling = (slide << power for power in range(span.bit_length()))
-        self._limits = np.array([*(length for length in doubling if length < span), span])
+        self._limits = np.array(doubling_spans(span, slide))
 
     def rises(
         self, rows: Rows, ages: NDArray[np.int64], copies: NDArray[Any], window: WeightedWindow, ruler: Ruler

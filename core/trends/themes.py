@@ -29,7 +29,7 @@ class Themes:
     def follow(self, picks: Sequence[bytes]) -> list[int]:
         """The theme of each pick of the next summary, given its features or its landmark's. No two get the same."""
         if not picks:
-            self._picked = 0
+            self._picked, self._reach = 0, self._metric.alike  # as after a restore
             return []
         known, count = list(self._anchors), len(picks)
         distances = self._metric.ruler(Column.of([*picks, *self._anchors.values()]))(Column.of(picks))

@@ -15,6 +15,8 @@ from rollsieve.encoding.arrow_values import PLAIN
 from rollsieve.encoding.codes import integer_ids, text_ids
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.formats import ItemFormat, TokenSets, Vectors
+from rollsieve.objectives.reach import Users, UsersAtPoints, one_each
+from rollsieve.reach.hashes import hashes_of_numbers, hashes_of_texts
 
 
 def packed_ids(ids: pa.Array) -> Column | None:
@@ -22,12 +24,13 @@ def packed_ids(ids: pa.Array) -> Column | None:
     if ids.null_count:
         return None
     if _is_text(ids.type):
-        offsets, text = _byte_buffers(ids)
-        return text_ids(Column((offsets - offsets[0]).tobytes(), text[offsets[0] : offsets[-1]].data))
+        return text_ids(_texts(ids))
     return integer_ids(_numbers(ids, np.int64)) if _fits_int64(ids.type) else None
 
 
 def packed_items(items: pa.Array, item_format: ItemFormat) -> Column | None:
+    if isinstance(item_format, Users):
+        return _packed_visits(items) if isinstance(item_format, UsersAtPoints) else _packed_users(_decoded(items))
     if not is_list(items.type) or items.null_count:
         return None
     offsets, entries = _list_parts(items)
@@ -40,6 +43,26 @@ def packed_items(items: pa.Array, item_format: ItemFormat) -> Column | None:
     if isinstance(item_format, Vectors) and _is_number(entries.type) and len(set(np.diff(offsets).tolist())) == 1:
         return item_format.pack_matrix(_numbers(entries, np.float64).reshape(len(items), offsets[1]))
     return None
+
+
+def _packed_users(items: pa.Array) -> Column | None:
+    """An empty list gives an empty row, which the caller rejects."""
+    offsets, users = _list_parts(items) if is_list(items.type) else (np.arange(len(items) + 1, dtype=np.int64), items)
+    if items.null_count or users.null_count:
+        return None
+    if _is_text(users.type) and (texts := _texts(users)).sizes().all():
+        return Column((8 * offsets).tobytes(), hashes_of_texts(texts).data)
+    if _fits_int64(users.type):
+        return Column((8 * offsets).tobytes(), hashes_of_numbers(_numbers(users, np.int64)).data)
+    return None
+
+
+def _packed_visits(items: pa.Array) -> Column | None:
+    points, users = packed_items(items.field("point"), Vectors(3)), _packed_users(items.field("user"))
+    if points is None or users is None:
+        return None
+    parts = np.frombuffer(points.values, np.uint64).reshape(-1, 3), np.frombuffer(users.values, np.uint64)
+    return one_each(np.column_stack(parts))
 
 
 def packed_data(values: pa.Array) -> Column | None:
@@ -137,6 +160,11 @@ def _decoded(values: pa.Array) -> pa.Array:
 
 def _byte_buffers(values: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
     return _offsets(values), np.frombuffer(values.buffers()[2] or b"", np.uint8)
+
+
+def _texts(values: pa.Array) -> Column:
+    offsets, text = _byte_buffers(values)
+    return Column((offsets - offsets[0]).tobytes(), text[offsets[0] : offsets[-1]].data)
 
 
 def _list_parts(lists: pa.Array) -> tuple[NDArray[np.int64], pa.Array]:

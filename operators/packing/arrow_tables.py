@@ -32,7 +32,9 @@ class Traced(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnNames:
-    """Which column plays which role. `data` is one column, or several that make a record; by default all do."""
+    """Which column plays which role. `data` is one column, or several that make a record; by default all do, but
+    for the item's if it `hides_item`.
+    """
 
     item: str
     key: str | None = None
@@ -41,6 +43,7 @@ class ColumnNames:
     data: str | tuple[str, ...] | None = None
     cost: str | None = None
     group: str | None = None
+    hides_item: bool = False
 
     def columns(self, rows: pa.RecordBatch, time: int) -> EventColumns:
         """`time` is for tables that have no time column."""
@@ -51,7 +54,8 @@ class ColumnNames:
         if isinstance(self.data, str):
             data = _column(rows, self.data)
         else:
-            names = rows.schema.names if self.data is None else self.data
+            everything = [name for name in rows.schema.names if not (self.hides_item and name == self.item)]
+            names = everything if self.data is None else self.data
             columns = [_column(rows, name) for name in names]
             data = pa.StructArray.from_arrays(columns, names) if names else [{}] * len(rows)
         return EventColumns(keys, times, ids, _column(rows, self.item), data, Problems(), costs, groups)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing.packer import PackedEvents
-from rollsieve.sampling.thinning import thinned_slide
 
 BUFFER_SIZE = 1 << 25  # bytes, like the two below
 BATCH_SIZE = 1 << 21
@@ -93,7 +92,7 @@ def thinned(events: Batch, config: OperatorConfig) -> Batch:
     if len(distinct := np.unique(dimensions)) > 1:
         return Batch.merge([thinned(events.take(np.flatnonzero(dimensions == each)), config) for each in distinct])
     slides = spans(settings.grid.slide_start(events.times), config.due(events.times))
-    return Batch.concatenate([thinned_slide(events.rows(start, stop), settings.sampling) for start, stop in slides])
+    return Batch.concatenate([settings.thinned(events.rows(start, stop)) for start, stop in slides])
 
 
 def cut_to_size(events: Batch) -> list[Batch]:

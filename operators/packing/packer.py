@@ -15,7 +15,9 @@ from rollsieve.encoding.arrow_types import python_values
 from rollsieve.encoding.codes import content_ids, pack_id
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.objectives.formats import ItemFormat
+from rollsieve.objectives.reach import NO_ID, Users, required_id
 from rollsieve.operators.packing import arrow_columns
+from rollsieve.reach.hashes import NO_USER
 from rollsieve.times import EARLIEST, LATEST, UNTIMED, to_millis
 
 LONGEST_KEY = 1 << 16  # bytes
@@ -88,11 +90,15 @@ def pack(columns: EventColumns, item_format: ItemFormat, needs_time: bool) -> Pa
         columns.items, lambda items: arrow_columns.packed_items(items, item_format), item_format.pack, problems
     )
     data = _column(columns.data, arrow_columns.packed_data, plain.packer(), problems)
+    pools_users = isinstance(item_format, Users)
     ids = (
         content_ids(times, data)
         if columns.ids is None
-        else _column(columns.ids, arrow_columns.packed_ids, pack_id, problems)
+        else _column(columns.ids, arrow_columns.packed_ids, required_id if pools_users else pack_id, problems)
     )
+    if pools_users:
+        problems.refuse(features.sizes() == 0, NO_USER)
+        problems.refuse(ids.sizes() == len(pack_id("")), NO_ID)
     costs = None if columns.costs is None else problems.convert(checked_cost, _listed(columns.costs, problems), 0.0)
     groups = None if columns.groups is None else problems.convert(group_code, _listed(columns.groups, problems), 0)
     batch = Batch(times.tobytes(), ids, features, charged(data, costs, groups))

@@ -7,6 +7,8 @@ from typing import Any
 
 from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
+from rollsieve.objectives.window_defined import Sampling
+from rollsieve.reach.selector import ReachSelector
 from rollsieve.sampling.weighted_window import true_value
 from rollsieve.settings import Settings
 from rollsieve.sketch import Sketch
@@ -90,7 +92,12 @@ class Experiment:
         if self._settings.sampling is None:
             return answer.value
         picks = Batch.of([event for _, _, event in answer.picks])
-        return true_value(self._settings.sampling.objective, picks, self._events.rows(*span), self._settings.given)
+        if isinstance(self._settings.sampling, Sampling):
+            return true_value(self._settings.sampling.objective, picks, self._events.rows(*span), self._settings.given)
+        whole = replace(self._settings, algorithm="greedy", rising=None).new_selector()
+        assert isinstance(whole, ReachSelector)
+        whole.feed(self._events, *span, 0)
+        return whole.value_of(picks)
 
     def _trace(self, settings: Settings) -> Trace:
         sketch, trace = Sketch(settings), Trace()
@@ -122,12 +129,12 @@ class Experiment:
 
     def _run_greedy(self, trace: Trace, k: int) -> tuple[list[float], float]:
         """Its value in each window, and its mean number of evaluations."""
-        settings = replace(self._settings, k=k, algorithm="greedy", subwindow=None, steady=None)
+        settings = replace(self._settings, k=k, algorithm="greedy", subwindow=None, steady=None, rising=None)
         values, evaluations = [], []
         for start, stop in trace.spans:
             selector = settings.new_selector()
             selector.feed(self._events, start, stop, 0)
-            values.append(sum(gain for _, gain, _ in selector.answer(0, stop - start)[0]))
+            values.append(sum(gain for _, gain, _ in selector.answer(0, stop - start, stop - start).picks))
             evaluations.append(selector.evaluations)
         return values, fmean(evaluations)
 

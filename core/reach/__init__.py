@@ -1,0 +1,1 @@
+"""The sample of users behind `Reach`, and the choice of ids from it."""

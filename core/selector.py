@@ -1,0 +1,81 @@
+"""What a `Sketch` asks of whatever holds its window's events and chooses among them.
+
+| Selector            | Holds                                                   | For                           |
+|---------------------|---------------------------------------------------------|-------------------------------|
+| `AlgorithmSelector` | What the smooth histogram, or another algorithm, keeps  | Functions of the picks alone  |
+| `SampleSelector`    | A sample of the events                                  | `Exemplars`, `FrequentTokens` |
+| `ReachSelector`     | A sample of the users, with the ids that each has had   | `Reach`                       |
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Self
+
+from rollsieve.encoding.columns import Batch
+from rollsieve.sampling.doubts import Doubt
+
+PackedEvent = tuple[int, bytes, bytes, bytes]  # as `Batch` has it
+Pick = tuple[int, float, PackedEvent]  # with its position and its gain
+
+
+class Rise(NamedTuple):
+    position: int
+    event: PackedEvent
+    recent: int
+    expected: float
+
+
+class Choice(NamedTuple):
+    """A selector's part of a window's answer.
+
+    Attributes:
+        picks: The best first.
+        bound: No picks could be worth more.
+        singles: The window's largest single values, from which shards make a common bound.
+        counts: For each pick, the events that it stands for or the users that it reaches, if that is known.
+        themes: Each with its count: the picks' in their order, and then others.
+        audience: The window's distinct users, if that is known.
+        doubt: Why the sample may have been too small.
+    """
+
+    picks: Sequence[Pick] = ()
+    bound: float = 0.0
+    singles: Sequence[float] = ()
+    counts: Sequence[int] = ()
+    themes: Sequence[tuple[int, int]] = ()
+    rising: Sequence[Rise] = ()
+    audience: int = 0
+    doubt: Doubt | None = None
+
+
+class Selector(Protocol):
+    """A *position* is an event's number in its key's stream."""
+
+    @property
+    def evaluations(self) -> int:
+        """How many single values and gains it has worked out."""
+
+    def open_slide(self, number: int) -> None:
+        """The next event is the first of a slide, so a window may start at it."""
+
+    def feed(self, batch: Batch, start: int, stop: int, position: int, size: int = 0, slide: int = 0) -> int:
+        """Takes rows `start` to `stop`, the first of which has the position. Returns how many events they stand for.
+
+        Given the `size` and `slide` of a count window, it also opens and expires the slides on the way.
+        """
+
+    def expire(self, start: int) -> None:
+        """Forgets the events before this position, at which a slide starts."""
+
+    def answer(self, first: int, position: int, end: int) -> Choice:
+        """For the events from `first` up to `position`, whose window ends at the time or position `end`."""
+
+    def take_over(self, other: Self, end: int) -> None:
+        """Prepares a new selector to give one more answer in the other's place, for a count window that ends there."""
+
+    def items_held(self) -> int: ...
+
+    def dump(self) -> tuple[Batch, list[Any]]:
+        """The events held, and the structure that refers to them."""
+
+    def load(self, batch: Batch, structure: list[Any]) -> None:
+        """The inverse of `dump`, on a new selector."""
