@@ -15,10 +15,11 @@ from rollsieve.summary import RisingItem, Summary, SummaryItem, Theme
 from rollsieve.times import from_datetime, to_datetime
 
 _ANY = beam.coders.FastPrimitivesCoder()
-_DEFAULTS: list[Any] = [False, None, None]  # of the fields that older releases lack
 
 
 class SummaryCoder(beam.coders.Coder):
+    """Fields are in their classes' order. Those missing at the end, as from an older release, have their defaults."""
+
     def encode(self, value: Summary) -> bytes:
         try:
             return plain.pack_exactly(_fields(value, lambda data: data))
@@ -26,31 +27,34 @@ class SummaryCoder(beam.coders.Coder):
             return plain.pack(_fields(value, _storable))
 
     def decode(self, encoded: bytes) -> Summary:
-        """A summary that was under way when an older release stopped lacks the last fields, and its items theirs."""
-        id, key, timed, bounds, figures, stored, (entered, left), *rest = plain.unpack(encoded)
-        estimated, themes, rising = rest + _DEFAULTS[len(rest) :]
-        start, end = map(to_datetime, bounds) if timed else bounds
-        items = tuple(_item(*fields) for fields in stored)
+        id, key, timed, bounds, figures, items, changes, *rest = plain.unpack(encoded)
+        estimated, themes, rising, audience = rest + [False, None, None, None][len(rest) :]
+        key = hashable(key) if type(key) in (dict, tuple) else key
+        bounds = map(to_datetime, bounds) if timed else bounds
+        items = tuple(
+            frozen(SummaryItem, (id, _time(at), gain, _decoded(data, _ANY), *counts))
+            for id, at, gain, data, *counts in items
+        )
         if themes is not None:
             themes = tuple(Theme(*theme) for theme in themes)
         if rising is not None:
             rising = tuple(
-                RisingItem(item_id, _time(time), recent, expected, _decoded(data, _ANY))
-                for item_id, time, recent, expected, data in rising
+                RisingItem(id, _time(at), recent, expected, _decoded(data, _ANY))
+                for id, at, recent, expected, data in rising
             )
-        key = hashable(key) if type(key) in (dict, tuple) else key
-        changes = tuple(entered), tuple(left)
-        return frozen(Summary, (id, key, start, end, *figures, items, *changes, estimated, themes, rising))
+        entered, left = map(tuple, changes)
+        return frozen(Summary, (id, key, *bounds, *figures, items, entered, left, estimated, themes, rising, audience))
 
     def to_type_hint(self) -> type[Summary]:
         return Summary
 
 
 def _fields(summary: Summary, stored: Callable[[Any], Any]) -> list[Any]:
+    end = -1 if summary.audience is None else None  # the last field of each class is for `Reach` alone
     timed = isinstance(summary.window_start, datetime)
     bounds = [_number(summary.window_start), _number(summary.window_end)]
     items = [
-        [item.id, _number(item.time), item.gain, stored(item.data), item.stands_for, item.theme]
+        [item.id, _number(item.time), item.gain, stored(item.data), item.stands_for, item.theme, item.reach][:end]
         for item in summary.items
     ]
     themes = summary.themes and [[theme.id, theme.stands_for] for theme in summary.themes]
@@ -58,13 +62,8 @@ def _fields(summary: Summary, stored: Callable[[Any], Any]) -> list[Any]:
         [item.id, _number(item.time), item.recent, item.expected, stored(item.data)] for item in summary.rising
     ]
     figures, changes = [summary.events, summary.value, summary.upper_bound], [list(summary.entered), list(summary.left)]
-    return [summary.id, summary.key, timed, bounds, figures, items, changes, summary.estimated, themes, rising]
-
-
-def _item(
-    id: int | str, time: int | None, gain: float, data: Any, stands_for: int | None = None, theme: int | None = None
-) -> SummaryItem:
-    return frozen(SummaryItem, (id, _time(time), gain, _decoded(data, _ANY), stands_for, theme))
+    further = [summary.estimated, themes, rising, summary.audience][:end]
+    return [summary.id, summary.key, timed, bounds, figures, items, changes, *further]
 
 
 def _storable(data: Any) -> Any:

@@ -1,7 +1,7 @@
 """A summary as one JSON text or Avro record."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import datetime
 from itertools import chain, islice
 from typing import IO, Any
@@ -13,7 +13,7 @@ from rollsieve.summary_json import to_json
 
 __all__ = ["avro_schema", "json_bytes", "to_avro", "to_json", "write_avro"]
 
-OPTIONAL_FIELDS = ("estimated", "themes", "rising")  # of a summary, as `avro_schema` takes them
+OPTIONAL_FIELDS = ("estimated", "themes", "rising", "audience")  # of a summary, as `avro_schema` takes them
 _SCALARS = (bool, int, float, str, type(None))
 
 
@@ -48,7 +48,9 @@ def write_avro(file: IO[bytes], lines: Iterable[bytes], timed: bool) -> None:
     fastavro.writer(file, schema, chain(first, records), codec="deflate")
 
 
-def avro_schema(timed: bool, estimated: bool = False, themes: bool = False, rising: bool = False) -> dict[str, Any]:
+def avro_schema(
+    timed: bool, estimated: bool = False, themes: bool = False, rising: bool = False, audience: bool = False
+) -> dict[str, Any]:
     """Readers may know a schema by its fingerprint, so only the runs that have further fields get them."""
     time = {"type": "long", "logicalType": "timestamp-millis"}
     scalar = ["null", "boolean", "long", "double", "string"]
@@ -57,13 +59,18 @@ def avro_schema(timed: bool, estimated: bool = False, themes: bool = False, risi
     of_items: dict[str, object] = {}
     further: dict[str, object] = {}
     if estimated:
-        of_items["stands_for"], further["estimated"] = "long", "boolean"
+        of_items["reach" if audience else "stands_for"], further["estimated"] = "long", "boolean"
     if themes:
         of_items["theme"], further["themes"] = "long", _array(_record("Theme", id="long", stands_for="long"))
     if rising:
         further["rising"] = _array(_record("RisingItem", **event, recent="long", expected="double", data=data))
+    if audience:
+        further["audience"] = "long"
+    # With defaults, a registry takes reach's schema on a topic that holds another objective's summaries.
+    optional = {*of_items, *further} if audience else ()
     return _record(
         "Summary",
+        optional,
         id="string",
         key=["null", "string"],
         window_start=time if timed else "long",
@@ -71,7 +78,7 @@ def avro_schema(timed: bool, estimated: bool = False, themes: bool = False, risi
         events="long",
         value="double",
         upper_bound="double",
-        items=_array(_record("SummaryItem", **event, gain="double", **of_items, data=data)),
+        items=_array(_record("SummaryItem", optional, **event, gain="double", **of_items, data=data)),
         entered=_array(["long", "string"]),
         left=_array(["long", "string"]),
         **further,
@@ -82,6 +89,9 @@ def _array(items: object) -> dict[str, Any]:
     return {"type": "array", "items": items}
 
 
-def _record(name: str, **fields: object) -> dict[str, Any]:
-    described = [{"name": field, "type": kind} for field, kind in fields.items()]
+def _record(name: str, optional: Container[str] = (), /, **fields: object) -> dict[str, Any]:
+    described = [
+        {"name": field} | ({"type": ["null", kind], "default": None} if field in optional else {"type": kind})
+        for field, kind in fields.items()
+    ]
     return {"type": "record", "name": name, "namespace": "rollsieve", "fields": described}

@@ -7,6 +7,7 @@ import apache_beam as beam
 from apache_beam.pvalue import PCollection
 
 from rollsieve.encoding.json_values import json_bytes
+from rollsieve.settings import Settings
 from rollsieve.summary import Summary
 from rollsieve.transforms.rolling_summary import _RollingSummary
 
@@ -38,12 +39,16 @@ class SummaryRow(NamedTuple):
     data: Optional[str]
 
 
-# A type of its own, since tables that have been made for `SummaryRow` take no further columns.
-_TREND_FIELDS = {"kind": Optional[str], "theme": Optional[int], "recent": Optional[int], "expected": Optional[float]}
-TrendRow = NamedTuple("TrendRow", [*SummaryRow.__annotations__.items(), *_TREND_FIELDS.items()])  # type: ignore[misc]
+def _wider(name: str, row: Any, **columns: Any) -> Any:
+    """A type of its own, since tables that have been made for the narrower row take no further columns."""
+    return NamedTuple(name, [*row.__annotations__.items(), *((name, Optional[kind]) for name, kind in columns.items())])
 
-beam.coders.registry.register_coder(SummaryRow, beam.coders.RowCoder)
-beam.coders.registry.register_coder(TrendRow, beam.coders.RowCoder)
+
+TrendRow = _wider("TrendRow", SummaryRow, kind=str, theme=int, recent=int, expected=float)
+ReachRow = _wider("ReachRow", TrendRow, reach=int, audience=int)
+
+for _row in (SummaryRow, TrendRow, ReachRow):
+    beam.coders.registry.register_coder(_row, beam.coders.RowCoder)
 
 
 def _bigquery_schema(row: type) -> str:
@@ -62,7 +67,7 @@ class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
 
     Under `themes` or `rising` there are four more columns, and `kind` says what a row is. A "pick" has its `theme`. A
     "theme" is one that has no pick, and has only `theme` and `stands_for`. A "rising" row has `recent` and `expected`.
-    Only picks have a `rank`.
+    Only picks have a `rank`. Under `Reach` there are always those four, then the pick's `reach` and the `audience`.
 
     BigQuery's Storage Write API takes the rows as they are. Its other methods take `row._asdict()`, with one of the
     schemas below. The tests run BigQuery's encoders on these rows, but no write to the service has been run.
@@ -71,10 +76,12 @@ class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
         label: The step's name in Beam.
         trends: Whether to have the four further columns, and their rows. By default it does if an earlier step has
             `themes` or `rising`.
+        reach: Whether to have the columns of `Reach`. By default it does if that is an earlier step's objective.
 
     Attributes:
         BIGQUERY_SCHEMA: The columns, as the `schema=` of `WriteToBigQuery`.
         BIGQUERY_TREND_SCHEMA: The same, with the four further columns.
+        BIGQUERY_REACH_SCHEMA: The same, under `Reach`.
 
     >>> from rollsieve import CountWindow, Coverage, SlidingSummary
     >>> summaries = SlidingSummary(Coverage(), k=2, window=CountWindow(2)).extend([["rain", "rail"], ["jazz"]])
@@ -87,68 +94,50 @@ class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
 
     BIGQUERY_SCHEMA = _bigquery_schema(SummaryRow)
     BIGQUERY_TREND_SCHEMA = _bigquery_schema(TrendRow)
+    BIGQUERY_REACH_SCHEMA = _bigquery_schema(ReachRow)
 
-    def __init__(self, label: str | None = None, *, trends: bool | None = None) -> None:
+    def __init__(self, label: str | None = None, *, trends: bool | None = None, reach: bool | None = None) -> None:
         super().__init__(label)
-        self._trends = trends
+        self._trends, self._reach = trends, reach
 
     def expand(self, summaries: PCollection[Summary]) -> Any:
-        trends = _follows_trends(summaries) if self._trends is None else self._trends
-        rows, row_type = (_trend_rows, TrendRow) if trends else (_rows, SummaryRow)
-        return summaries | "Rows" >> beam.FlatMap(rows).with_output_types(row_type)
+        earlier = list(_earlier_settings(summaries))
+        trends = any(each.themes or each.rising for each in earlier) if self._trends is None else self._trends
+        reach = any(each.pools_users for each in earlier) if self._reach is None else self._reach
+        row_type = ReachRow if reach else TrendRow if trends else SummaryRow
+        return summaries | "Rows" >> beam.FlatMap(_rows, row_type, bool(trends)).with_output_types(row_type)
 
 
-def _follows_trends(summaries: PCollection[Summary]) -> bool:
+def _earlier_settings(summaries: PCollection[Summary]) -> Iterator[Settings]:
     """A schema is fixed before any summary exists, so this asks the steps that will make them."""
     waiting, seen = [summaries.producer], set()
     while waiting:
         if (step := waiting.pop()) is None or step in seen:
             continue
-        if isinstance(step.transform, _RollingSummary) and step.transform._follows_trends():
-            return True
+        if isinstance(step.transform, _RollingSummary):
+            yield step.transform._config.settings
         seen.add(step)
         waiting += [step.parent, *(each.producer for each in step.inputs)]
-    return False
 
 
-def _rows(summary: Summary) -> Iterator[SummaryRow]:
+def _rows(summary: Summary, row_type: Any = SummaryRow, trends: bool = False) -> Iterator[Any]:
+    """A column holds the field of its name, from the row's own record or else the summary, or null if they lack it."""
     fields = summary.to_dict()
-    return _made(SummaryRow, fields, list(_picks(fields)))
-
-
-def _trend_rows(summary: Summary) -> Iterator[TrendRow]:
-    fields = summary.to_dict()
-    rising = [
-        _event(item) | {"kind": "rising", "recent": item["recent"], "expected": item["expected"]}
-        for item in fields.get("rising", ())
+    rows = [
+        _event(item) | {"kind": "pick", "rank": rank, "entered": item["id"] in summary.entered}
+        for rank, item in enumerate(fields["items"], 1)
     ]
-    dormant = [
-        {"kind": "theme", "theme": theme["id"], "stands_for": theme["stands_for"]}
-        for theme in fields.get("themes", [])[len(summary.items) :]
-    ]
-    return _made(TrendRow, fields, [*rising, *_picks(fields), *dormant])
-
-
-def _picks(fields: Cells) -> Iterator[Cells]:
-    for rank, item in enumerate(fields["items"], 1):
-        figures = {name: item.get(name) for name in ("gain", "stands_for", "theme")}
-        yield _event(item) | figures | {"kind": "pick", "rank": rank, "entered": item["id"] in fields["entered"]}
+    if trends:
+        rising = [_event(item) | {"kind": "rising"} for item in fields.get("rising", ())]
+        dormant = [theme | {"kind": "theme", "theme": theme["id"]} for theme in fields.get("themes", [])[len(rows) :]]
+        rows = [*rising, *rows, *dormant]
+    key = fields["key"] if isinstance(fields["key"], str | None) else json_bytes(fields["key"]).decode()
+    common = fields | {"summary_id": summary.id, "key": key, "entered": None}
+    if isinstance(summary.window_end, int):
+        common["start_position"], common["end_position"] = common.pop("window_start"), common.pop("window_end")
+    for cells in rows or [{}]:
+        yield row_type._make(map((common | cells).get, row_type._fields))
 
 
 def _event(item: Cells) -> Cells:
-    return {"item_id": str(item["id"]), "item_time": item["time"], "data": json_bytes(item["data"]).decode()}
-
-
-def _made(row_type: Any, fields: Cells, rows: list[Cells]) -> Iterator[Any]:
-    """Each row with the summary's own cells, and nulls for those that it lacks."""
-    key, timed = fields["key"], not isinstance(fields["window_end"], int)
-    start, end = ("window_start", "window_end") if timed else ("start_position", "end_position")
-    common = {
-        "summary_id": fields["id"],
-        "key": key if isinstance(key, str | None) else json_bytes(key).decode(),
-        start: fields["window_start"],
-        end: fields["window_end"],
-        **{name: fields[name] for name in ("events", "value", "upper_bound")},
-    }
-    for cells in rows or [{}]:
-        yield row_type._make(map((common | cells).get, row_type._fields))
+    return item | {"item_id": str(item["id"]), "item_time": item["time"], "data": json_bytes(item["data"]).decode()}
