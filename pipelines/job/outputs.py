@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from rollsieve.pipelines import terminal
 from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import JobOptions, is_topic
+from rollsieve.pipelines.options import flags_of
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
 from rollsieve.runners.errors import OptionError
@@ -68,8 +69,8 @@ class Outputs:
     def step(self, to: Destination, launch: Launch) -> Any:
         """The `publisher`, for a runner. It gives a dead letter for each summary that it cannot publish."""
         if is_topic(to.name):
-            return self._topic(to.name, check=not launch.on_dataflow)
-        if "://" not in to.name and not launch.in_process:
+            return self._topic(to.name, check=not launch.engine.on_dataflow)
+        if "://" not in to.name and not launch.engine.in_process:
             raise OptionError(
                 f"the workers cannot write to {to.name} on this machine. Give --output and --rejects a topic or a URL."
             )
@@ -85,8 +86,11 @@ class Outputs:
         if 2 * unusable > rows:
             raise FileError(f"{unusable:,} of {rows:,} rows are unusable; see {self.job.rejects}. {first_reject}")
 
-    def conclude(self, totals: Counter[str]) -> None:
-        """For input that has ended."""
+    def conclude(self, totals: Counter[str], obeyed: Collection[str] = ()) -> None:
+        """For files and pipes. Flags for topics are not refused, so that a job file can be tried on a sample."""
+        for name, flag in flags_of(options := self.job.options).items():
+            if flag.section == "topics" and name not in obeyed and getattr(options, name) != getattr(JobOptions, name):
+                self.report(f"warning: --{name.replace('_', '-')} has no effect, since the input is no topic")
         for warning in self.job.pipeline.warnings(totals):
             self.report(warning)
         summarized = totals["events"] + totals["undecoded"] - totals["refused"]

@@ -112,7 +112,7 @@ class _Follower:
             self._write(self._operator.advance(END))  # a pipe cannot be read again
             raise
         self._write(self._operator.advance(END))
-        self._outputs.conclude(totals)
+        self._outputs.conclude(totals, obeyed=("patience", "disorder"))
         self._outputs.require_usable(totals, self._first_reject)
 
     def _add(self, traced: Traced) -> None:

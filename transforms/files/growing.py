@@ -11,14 +11,14 @@ import threading
 import uuid
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import IO, cast
 
 import fastavro
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
-from rollsieve.tables.formats.files import STANDARD
+from rollsieve.tables.formats.files import STANDARD, is_stream
+from rollsieve.transforms.files.staging import opened, writing_to
 from rollsieve.transforms.files.writing import Writer
 from rollsieve.transforms.live.messages import Outgoing
 from rollsieve.transforms.live.polling import wall_clock
@@ -36,24 +36,23 @@ class AppendedFile(Sink):
         self.name, self._writer = name, writer
 
     def write(self, messages: Sequence[Outgoing]) -> list[Outgoing]:
-        lines = [message.value or b"" for message in messages]
-        with _APPENDING:
-            if self.name == STANDARD:
-                self._print(lines)
-            else:
+        with _APPENDING, writing_to(self.name):
+            size = os.path.getsize(self.name) if os.path.isfile(self.name) else 0
+            try:
                 # Appending to an Avro file means reading its header first.
-                with open(self.name, "a+b" if Path(self.name).is_file() else "ab") as file:
-                    self._writer(file, lines)
+                with opened(self.name, "ab" if is_stream(self.name) else "a+b") as file:
+                    self._writer(file, [message.value or b"" for message in messages])
+            except BrokenPipeError:
+                if self.name != STANDARD:
+                    raise
+                # The reader has seen enough. Raising would only make the runner retry.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                os.kill(os.getpid(), signal.SIGINT)
+            except OSError:
+                if not is_stream(self.name):
+                    os.truncate(self.name, size)  # or a retry would follow half a line
+                raise
         return []
-
-    def _print(self, lines: list[bytes]) -> None:
-        try:
-            self._writer(sys.stdout.buffer, lines)
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            # The reader has seen enough. Raising would only make the runner retry.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            os.kill(os.getpid(), signal.SIGINT)
 
 
 def drop_torn_write(path: str) -> int:

@@ -1,11 +1,13 @@
 """Files that appear only once the whole run has succeeded."""
 
 import os
+import re
 import shutil
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import IO
 
 from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
@@ -27,18 +29,13 @@ class StagedFile:
         self.path = os.path.join(scratch, suffix) if self._in_scratch or is_stream(name) else f"{self._target}.{suffix}"
         if "://" not in self.path:
             self.path = os.path.abspath(self.path)
-        with self._explained():
+        with writing_to(name):
             FileSystems.create(self.path, compression_type=CompressionTypes.UNCOMPRESSED).close()
 
     def publish(self) -> None:
-        if self.name == STANDARD:
-            with open(self.path, "rb") as staged:
-                shutil.copyfileobj(staged, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-            return
-        with self._explained():
+        with writing_to(self.name):
             if self._in_scratch or is_stream(self.name):
-                with open(self.path, "rb") as staged, open(self.name, "wb") as stream:
+                with open(self.path, "rb") as staged, opened(self.name, "wb") as stream:
                     shutil.copyfileobj(staged, stream)
             else:
                 FileSystems.rename([self.path], [self._target])
@@ -46,7 +43,7 @@ class StagedFile:
     def retract(self) -> None:
         """Removes what an earlier run published under this name."""
         if not is_stream(self.name) and FileSystems.exists(self.name):
-            with self._explained():
+            with writing_to(self.name):
                 FileSystems.delete([self.name])
 
     def __enter__(self) -> "StagedFile":
@@ -56,9 +53,22 @@ class StagedFile:
         if FileSystems.exists(self.path):
             FileSystems.delete([self.path])
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, BeamIOError, ValueError) as error:
-            raise FileError(f"cannot write {self.name}: {getattr(error, 'strerror', None) or error}") from error
+
+@contextmanager
+def opened(name: str, mode: str) -> Iterator[IO[bytes]]:
+    """A local file, or standard output."""
+    with nullcontext(sys.stdout.buffer) if name == STANDARD else open(name, mode) as file:
+        yield file
+        file.flush()
+
+
+@contextmanager
+def writing_to(path: str) -> Iterator[None]:
+    """Names the file in the error, as the user knows it. A reader that has seen enough is no error."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (OSError, BeamIOError, ValueError) as error:
+        name = "standard output" if path == STANDARD else re.sub(r"\.[0-9a-f]{8}\.partial$", "", path)
+        raise FileError(f"cannot write {name}: {getattr(error, 'strerror', None) or error}") from error

@@ -25,6 +25,7 @@ from apache_beam.transforms.window import GlobalWindows
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
 from rollsieve.transforms import records
+from rollsieve.transforms.files.staging import writing_to
 
 RUN_SIZE = 1 << 25  # bytes sorted in memory at a time
 PAGE_SIZE = 1 << 17  # bytes of each run that a merge holds
@@ -83,7 +84,7 @@ def _write(group: Any, path: str, writer: Any) -> None:
     """Takes a number with runs or their paths, and a `Writer`. Beam 2.60 fails on such annotations."""
     with tempfile.TemporaryDirectory(prefix="rollsieve-") as folder:
         runs = [run if isinstance(run, str) else _stored(run, folder) for run in group[1]]
-        with FileSystems.create(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with writing_to(path), FileSystems.create(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
             writer(file, _merged(runs))
 
 
