@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypedDict
+from typing import TypedDict, Unpack
 
 from rollsieve.settings import Settings
 from rollsieve.times import Duration, parse_duration
@@ -37,16 +37,9 @@ class OperatorConfig:
     forget_after: int = 86_400_000
 
     @classmethod
-    def of(
-        cls,
-        settings: Settings,
-        lateness: Duration = "0s",
-        idle_timeout: Duration | None = None,
-        shards: int = 1,
-        key_groups: int | None = None,
-        forget_after: Duration = "1d",
-    ) -> "OperatorConfig":
+    def of(cls, settings: Settings, **options: Unpack[OperatorOptions]) -> "OperatorConfig":
         """From what a user has given, checked."""
+        idle_timeout, shards, groups = options.get("idle_timeout"), options.get("shards", 1), options.get("key_groups")
         timeout = None if idle_timeout is None else parse_duration(idle_timeout, "idle_timeout")
         if timeout == 0:
             raise ValueError("idle_timeout must be at least 1ms")
@@ -58,11 +51,12 @@ class OperatorConfig:
             shards = 1  # every worker thins its own events before the shuffle, which is all that shards would do
         if shards > 1 and settings.steady is not None:
             raise ValueError("shards cannot be steady, since none of them knows the merged summary")
-        groups = None if key_groups is None else whole_number(key_groups, "key_groups", MOST_KEY_GROUPS)
+        groups = None if groups is None else whole_number(groups, "key_groups", MOST_KEY_GROUPS)
         if groups and shards > 1:
             raise ValueError("shards spread one key and key_groups gather many: choose one of them")
-        memory = parse_duration(forget_after, "forget_after")
-        return cls(settings, parse_duration(lateness, "lateness"), timeout, int(shards), groups, memory)
+        lateness = parse_duration(options.get("lateness", "0s"), "lateness")
+        memory = parse_duration(options.get("forget_after", "1d"), "forget_after")
+        return cls(settings, lateness, timeout, int(shards), groups, memory)
 
     @cached_property
     def fingerprint(self) -> bytes:

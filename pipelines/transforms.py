@@ -12,33 +12,34 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.pvalue import AsSingleton, PCollection
 from apache_beam.typehints.decorators import IOTypeHints
 
-from rollsieve.operators.packing.arrow_tables import Traced
+from rollsieve.operators.config import OperatorConfig
+from rollsieve.operators.packing.arrow_tables import ColumnNames, Traced
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.clicks import ClickPipeline
 from rollsieve.pipelines.inputs.collections import InferSchema
 from rollsieve.pipelines.inputs.elements import GatherFn
 from rollsieve.pipelines.inputs.names import labelled
+from rollsieve.pipelines.job.job import config_of
 from rollsieve.pipelines.options import flags_of
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Plan
 from rollsieve.pipelines.sets import SetPipeline
-from rollsieve.pipelines.shared_options import TransformOptions
 from rollsieve.pipelines.texts import TextPipeline
 from rollsieve.summary import Summary
-from rollsieve.transforms import RollingSummary, SummaryOutputs
+from rollsieve.transforms import SummaryOutputs
+from rollsieve.transforms.rolling_summary import SummarizeTables
 
 
 class Summarize(beam.PTransform[PCollection[Traced], Any]):
     """From decoded tables to `SummaryOutputs`. A job puts it behind its own source."""
 
-    def __init__(self, pipeline: Pipeline, plan: Plan, all_outputs: bool = True) -> None:
+    def __init__(self, pipeline: Pipeline, plan: Plan, config: OperatorConfig, all_outputs: bool = True) -> None:
         super().__init__()
-        self._options, self._plan, self._all_outputs = pipeline, plan, all_outputs
+        self._options, self._plan, self._config, self._all_outputs = pipeline, plan, config, all_outputs
 
     def expand(self, tables: PCollection[Traced]) -> Any:
         options, plan = self._options, self._plan
-        arguments = options.columns() | options.arguments(plan, TransformOptions)
-        summarize = RollingSummary.FromArrow(plan.objective, options.k, options.window, **arguments)
+        summarize = SummarizeTables(self._config, options.on_error, ColumnNames(**options.columns()))
         results = tables | "RollingSummary" >> (summarize.with_outputs() if self._all_outputs else summarize)
         if not plan.names and not plan.areas:
             return results
@@ -83,7 +84,7 @@ class _Transform(Pipeline, beam.PTransform[PCollection[Any], PCollection[Summary
         # Runners find saved state by these labels, and by how the steps are nested: never change them.
         gather = beam.ParDo(GatherFn(self, plan.tabulator), inferred).with_output_types(Traced)
         tables = (rows | "Read" >> gather.with_outputs(main="tables")).tables
-        return Summarize(self, plan, self._all_outputs).expand(tables)
+        return Summarize(self, plan, config_of(self, plan), self._all_outputs).expand(tables)
 
 
 _HOW_ROWS_ARE_READ = """\

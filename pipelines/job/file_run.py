@@ -41,7 +41,7 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     if is_topic(options.rejects):
         raise OptionError("the rejects of a file go to a file; only those of a topic can go to a topic")
     names = options.input, options.output, options.rejects
-    if launch.on_dataflow and any(name and "://" not in name for name in names):
+    if launch.engine.on_dataflow and any(name and "://" not in name for name in names):
         raise OptionError("Dataflow's workers cannot reach this machine's files. Use gs:// paths.")
     job = Job.of(pipeline, options, scratch)
     outputs = Outputs(job, scratch, report)
@@ -74,14 +74,14 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
 
 
 def _build(launch: Launch, outputs: Outputs, output: str | None, rejects: str, tallies: str) -> None:
-    job, spill = outputs.job, outputs.scratch if launch.in_process else None
+    job, spill = outputs.job, outputs.scratch if launch.engine.in_process else None
     assert job.input is not None
     # A local runner would take the parts one after another, so there they go to one worker, with a thread for each.
-    shares = [job.input.parts()] if launch.in_process else [[part] for part in job.input.parts()]
+    shares = [job.input.parts()] if launch.engine.in_process else [[part] for part in job.input.parts()]
     parts = launch.pipeline | "Parts" >> beam.Create(shares).with_output_types(Any)
     reader = beam.ParDo(_ReadFn(job.pipeline, job.input.schema, job.plan.tabulator)).with_output_types(Traced)
     read = parts | "Read" >> reader.with_outputs(TALLIES, main="main")
-    results = read.main | Summarize(job.pipeline, job.plan)
+    results = read.main | Summarize(job.pipeline, job.plan, job.config)
     tallied = [read[TALLIES]]
 
     def formatted(elements: Any, label: str, keeps_summaries: bool = False) -> Any:

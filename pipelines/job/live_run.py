@@ -57,7 +57,7 @@ def _build(launch: Launch, job: Job, outputs: Outputs, report: Report) -> None:
     source, whole_windows = sources.source(launch, job, decoder, report)
     read = launch.pipeline | "Read" >> source.interpreted_by(decoder)
     read.events.element_type = Traced
-    results = read.events | PIPELINE >> Summarize(job.pipeline, job.plan)
+    results = read.events | PIPELINE >> Summarize(job.pipeline, job.plan, job.config)
     whole = results.summaries | "Whole" >> beam.ParDo(whole_windows).with_output_types(Summary)
 
     refused = whole | "Publish" >> outputs.step(outputs.summaries, launch)

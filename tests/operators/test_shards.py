@@ -72,4 +72,4 @@ def test_an_event_for_a_window_that_is_merged_already_is_late():
 )
 def test_what_shards_cannot_do_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
-        OperatorConfig.of(settings, "0s", None, shards=2)
+        OperatorConfig.of(settings, shards=2)
