@@ -11,7 +11,7 @@ import apache_beam as beam
 
 from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.pipelines.inputs.messages import InferringReader, MessageReader
+from rollsieve.pipelines.inputs.messages import reader_for
 from rollsieve.pipelines.job import endpoints, sources
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import KAFKA, PUBSUB, JobOptions, as_option_errors
@@ -35,7 +35,7 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     with as_option_errors():
         status_every = parse_duration(options.status_every, "--status-every")
         _build(launch, job, Outputs(job, scratch, report), report)
-    if not launch.in_process and (variables := endpoints.variables_for(options)):
+    if not launch.engine.in_process and (variables := endpoints.variables_for(options)):
         report(
             f"the workers do not get this environment, and need {', '.join(variables)} in theirs. "
             "Or refer to ${file:PATH} or ${secretmanager:projects/P/secrets/S}."
@@ -48,14 +48,13 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     columns = sorted(pipeline.named_columns().items())
     # The same for jobs that would publish the same summaries in the same place.
     identity = [options.input, options.output, job.config.settings.fingerprint, columns]
-    with _reporting(report, status_every, sources.horizon_of(job)) if launch.in_process else nullcontext():
-        launch.run(wait=not launch.on_dataflow, report=report, identity=repr(identity))
+    with _reporting(report, status_every, sources.horizon_of(job)) if launch.engine.in_process else nullcontext():
+        launch.run(wait=not launch.engine.on_dataflow, report=report, identity=repr(identity))
 
 
 def _build(launch: Launch, job: Job, outputs: Outputs, report: Report) -> None:
-    decoder = _decoder(job)
-    source, whole_windows = sources.source(launch, job, decoder, report)
-    read = launch.pipeline | "Read" >> source.interpreted_by(decoder)
+    source, whole_windows = sources.source(launch, job, _decoder(job), report)
+    read = launch.pipeline | "Read" >> source.with_outputs()
     read.events.element_type = Traced
     results = read.events | PIPELINE >> Summarize(job.pipeline, job.plan, job.config)
     whole = results.summaries | "Whole" >> beam.ParDo(whole_windows).with_output_types(Summary)
@@ -72,11 +71,7 @@ def _decoder(job: Job) -> MessageDecoder:
     usual = "avro" if options.avro_schema or endpoints.has_registry(options) else "json"
     format = endpoints.avro(options, options.avro_schema) if (options.input_format or usual) == "avro" else Json()
     topic = name.rpartition("/")[2] if name.startswith(KAFKA) else name.removeprefix(PUBSUB)
-    read, timed = MessageReader(job.pipeline, job.plan.tabulator, format, topic), job.config.settings.timed
-    if (schema := job.pipeline.given_schema()) is None:
-        return InferringReader(read, needs_time=timed)
-    job.pipeline.check_time(schema)
-    return read
+    return reader_for(job.pipeline, job.plan.tabulator, format, topic, needs_time=job.config.settings.timed)
 
 
 def _letter(skipped: SkippedEvent) -> DeadLetter:

@@ -49,7 +49,7 @@ def test_a_replay_gives_the_file_runs_summaries_as_it_goes_and_through_a_broker_
             kafka.start()
         job.wait_for(lambda: "can be read again" in job.text(), "the reader to recover")
     assert {message.partition() for message in source.read()} == {0, 1, 2}
-    assert job.text().count("WARNING") < 15
+    assert job.text().lower().count("warning") < 15
     assert not (tmp_path / "rollsieve.rejects.jsonl").exists()
 
 

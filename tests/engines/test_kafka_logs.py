@@ -3,13 +3,14 @@
 import contextlib
 import json
 import time
+from dataclasses import replace
 
 import pytest
 from confluent_kafka import Producer
 
 from rollsieve.transforms import DeadLetter, ReadKafka
 from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
-from rollsieve.transforms.kafka.poller import KafkaOptions, KafkaPoller, gaps_at_start
+from rollsieve.transforms.kafka.poller import KafkaPoller, gaps_at_start
 from rollsieve.transforms.live.messages import BrokerError
 from support.live import COMPACTED, Topic
 from support.services import wait_for
@@ -22,7 +23,7 @@ class Reader(contextlib.AbstractContextManager):
 
     def __init__(self, kafka, source, position=None, **options):
         read = ReadKafka(kafka.servers, source.name, time="time")
-        self.poller = KafkaPoller(read._topic, read._decoder, None, 1000, 0, 1, position, KafkaOptions(**options))
+        self.poller = KafkaPoller(replace(read._spec, patience=1000, **options), 0, 1, position)
         self.seconds, self.causes = [], []
 
     def until(self, condition):
@@ -80,7 +81,7 @@ def test_the_holes_of_compaction_are_gaps_that_cover_the_missing_events_and_litt
 
     # Workers in other processes must all have been told.
     read = ReadKafka(kafka.servers, source.name, time="time")
-    known = gaps_at_start(read._topic, read._decoder, None, to_end=True)
+    known = gaps_at_start(read._spec, to_end=True)
     with Reader(kafka, source, stops_at_gaps=True, known_gaps=known) as reader:
         reader.through(299)
     with (

@@ -5,13 +5,14 @@ import contextlib
 import json
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 from apache_beam.internal import pickler
 
 from rollsieve.transforms import ReadKafka
-from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
-from rollsieve.transforms.kafka.poller import KafkaOptions, KafkaPoller
+from rollsieve.transforms.kafka.client import KafkaSink
+from rollsieve.transforms.kafka.poller import KafkaPoller
 from rollsieve.transforms.kafka.position import backlog_at
 from rollsieve.transforms.live.messages import BrokerError, Outgoing
 from rollsieve.transforms.live.polling import Horizon
@@ -23,9 +24,8 @@ LONG_AGO = 1_000_000_000
 
 
 def poller_of(kafka, source, position=None, **options):
-    decoder = ReadKafka(kafka.servers, source.name, time="time")._decoder
-    topic = KafkaTopic.of(kafka.servers, source.name, {})
-    return contextlib.closing(KafkaPoller(topic, decoder, None, 1000, 0, 1, position, KafkaOptions(**options)))
+    spec = ReadKafka(kafka.servers, source.name, time="time", patience="1s")._spec
+    return contextlib.closing(KafkaPoller(replace(spec, **options), 0, 1, position))
 
 
 def test_an_empty_partition_is_waited_out_when_each_turn_is_another_process(kafka):
@@ -94,10 +94,10 @@ def test_a_callback_signs_in_with_a_token(kafka):
     source = Topic(kafka)
     config = {"security.protocol": "SASL_SSL", "sasl.mechanism": "OAUTHBEARER", "ssl.ca.location": kafka.certificate}
     read = ReadKafka(kafka.secure_servers, source.name, time="time", config=config | {"oauth_cb": token})
-    topic = pickler.loads(pickler.dumps(read._topic))
-    assert topic == read._topic  # or each bundle would make a producer of its own
+    topic = pickler.loads(pickler.dumps(read._spec.topic))
+    assert topic == read._spec.topic  # or each bundle would make a producer of its own
     KafkaSink(topic).write([Outgoing(None, b'{"time": 1000000000}', {})])
-    with contextlib.closing(KafkaPoller(topic, read._decoder, None, 1000)) as poller:
+    with contextlib.closing(KafkaPoller(replace(read._spec, topic=topic, patience=1000))) as poller:
         assert wait_for(lambda: poller.poll(0.1).events, "the message") == [({"time": LONG_AGO}, 1000 * LONG_AGO)]
 
 

@@ -10,8 +10,9 @@ import pytest
 
 from rollsieve.pipelines.cli import main
 from rollsieve.times import format_millis
+from rollsieve.transforms import ReadPubSub
 from rollsieve.transforms.live.messages import Outgoing
-from rollsieve.transforms.live.polling import Decoded, InferringDecoder, wall_clock
+from rollsieve.transforms.live.polling import Decoded, InferringDecoder, ReaderSpec, wall_clock
 from rollsieve.transforms.pubsub import client
 from rollsieve.transforms.pubsub.client import PubSubSink
 from rollsieve.transforms.pubsub.poller import PubSubPoller
@@ -96,7 +97,7 @@ class Reader:
 def test_the_watermark_waits_for_what_an_outage_hides(trouble, proxy, monkeypatch, caplog):
     source = Topic(ack_deadline_seconds=10)
     monkeypatch.setenv("PUBSUB_EMULATOR_HOST", proxy.address)
-    with closing(PubSubPoller(source.subscription, Reader.decoder, None, 1000)) as poller:
+    with closing(PubSubPoller(ReaderSpec(source.subscription, Reader.decoder, None, 1000))) as poller:
         reader, sent = Reader(poller), [wall_clock()] * 3
         source.send(*sent)
         reader.until(lambda: poller.watermark() > sent[-1])
@@ -118,7 +119,7 @@ def test_a_deadline_that_passes_is_an_outage_only_if_the_service_answers_nothing
     monkeypatch.setattr(client, "PULL_SECONDS", 1.5)
     sent = [wall_clock()] * 3
     source.send(*sent)
-    with closing(PubSubPoller(source.subscription, Reader.decoder, None, 1000)) as poller:
+    with closing(PubSubPoller(ReaderSpec(source.subscription, Reader.decoder, None, 1000))) as poller:
         reader = Reader(poller)
         reader.until(lambda: poller.watermark() > sent[-1] or "cannot be read" in caplog.text)
         assert (reader.times, poller.obstacle()) == (sent, None)
@@ -136,7 +137,7 @@ def test_an_inferring_decoder_sees_a_sample_before_any_message_is_read():
             return Decoded([(self.schema, 0)] * len(messages), [wall_clock()] * len(messages))
 
     source = Topic()
-    with closing(PubSubPoller(source.subscription, FromSample(), None, 200)) as poller:
+    with closing(PubSubPoller(ReaderSpec(source.subscription, FromSample(), None, 200))) as poller:
         reader = Reader(poller)
         source.send(1)
         reader.until(poller.obstacle)
@@ -208,3 +209,8 @@ def test_the_command_reads_through_a_registry_with_its_clients_settings(tmp_path
         flags = [f"--input=pubsub://{source.subscription}", "--output=out.jsonl", "--registry-config=registry"]
         with start(tmp_path, "sets", *flags, "--window=1", "--patience=1s") as job:
             assert job.wait_for(lambda: tags_in(tmp_path / "out.jsonl"), "a summary") == {"a"}
+
+
+def test_a_source_keeps_the_names_that_it_was_released_with():
+    read = ReadPubSub("projects/p/subscriptions/posts", time="at")
+    assert read.with_horizon(None).topic_name == read.display_data()["path"] == "projects/p/subscriptions/posts"

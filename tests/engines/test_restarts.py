@@ -8,13 +8,22 @@ import signal
 import time
 from collections import Counter
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 import fastavro
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
+from rollsieve.transforms import ReadKafka
+from rollsieve.transforms.kafka import bookmarks, poller
+from rollsieve.transforms.kafka.bookmarks import Bookmark, BookmarkPlace
+from rollsieve.transforms.live import polling
 from rollsieve.transforms.live.payloads import read_summary
+from rollsieve.transforms.live.polling import Horizon
+from rollsieve.windows import Grid
 from support.live import Topic, check_changes, lines_of, seconds_of, start
+from support.services import wait_for
 
 LONG_AGO, WINDOW, SLIDE, STOPS = 1_000_000_000, 30, 10, (105, 205, 305)
 # When each key has events. Some have their last in the oldest slide of the last window before a stop.
@@ -141,6 +150,16 @@ def test_a_bookmark_of_the_last_release_is_carried_on_from(kafka, tmp_path):
     job.check()
 
 
+def test_half_an_emoji_in_a_fields_name_does_not_disable_the_bookmark(kafka, tmp_path):
+    job = Restarted(kafka, tmp_path, "out.jsonl")
+    odd = {"id": "odd", "time": LONG_AGO, "site": "busy", "tags": ["a"], "likes": {"\ud83d": 1}}
+    job.source.send(*[odd] * 600, partition=0, timestamp=int(1000 * (time.time() + 600)))
+    job.sent += [("busy", 0)] * 600
+    for until in STOPS[:2]:
+        job.run(until)
+    job.check()
+
+
 def test_times_are_read_as_the_first_run_found_them_to_be_written(kafka, tmp_path):
     source, out = Topic(kafka), tmp_path / "out.jsonl"
     flags = ["sets", f"--input={source.url}", f"--output={out}", "--window=1d", "--patience=1s"]
@@ -177,3 +196,38 @@ def test_a_live_topic_that_fell_silent_long_ago_has_its_windows_emptied(kafka, t
     with start(tmp_path, *job.flags, "--patience=1s") as process:
         process.wait_for(lambda: lines_of(tmp_path / "out.jsonl")[-1]["events"] == 0, "the empty window")
     assert [each["events"] for each in job.summaries() if each["key"] == "last"] == [3, 3, 3, 0]
+
+
+def test_events_that_were_stamped_ahead_are_counted_once_after_a_restart(kafka, tmp_path, monkeypatch):
+    """By pollers alone, with a clock that is set, since a job would have to wait for those windows."""
+    source, clock, began = Topic(kafka), [0], int(time.time()) // 10 * 10 - 4000
+    monkeypatch.setattr(poller, "wall_clock", lambda: polling.wall_clock() + clock[0])
+    monkeypatch.setattr(poller, "PEEKED", 3)
+    monkeypatch.setattr(bookmarks, "MOST_EARLY", 2)
+    horizon, place = Horizon(Grid(10_000, 10_000, 0), 0), BookmarkPlace(f"bookmark-{source.name}")
+    spec = replace(ReadKafka(kafka.servers, source.name, time="time")._spec, horizon=horizon, disorder=0, patience=200)
+
+    def run(*stretches):
+        """Sends each stretch of seconds, and waits for its bookmark. Gives those of the events that were delivered."""
+        found, seconds = Bookmark.find(spec.topic, place, horizon), []
+
+        def has_passed(second):
+            seconds.extend(at // 1000 - began for _, at in reader.poll(0.1).events)
+            mark = Bookmark.find(spec.topic, place, horizon)
+            return mark is not None and mark.closed >= 1000 * (began + second // 10 * 10)
+
+        with closing(poller.KafkaPoller(replace(spec, bookmark=place._replace(found=found)))) as reader:
+            for stretch in stretches:
+                source.send(*({"time": began + second} for second in stretch))
+                wait_for(partial(has_passed, stretch[-1]), "a bookmark")
+        return seconds
+
+    soon, wild = 4200, 10**9
+    first = run(*([soon + n, wild + n, *range(30 * n, 30 * n + 26)] for n in range(4)))
+    early = sorted(second for second in first if second >= soon)
+    assert len(early) == 8
+    second = run([soon + 4, *range(120, 146)])
+    assert sorted(second) == [*range(100, 116), *range(120, 146), *sorted([*early, soon + 4])]
+    clock[0] = 2_000_000  # their windows have passed, and so only the wild ones are still awaited
+    assert sorted(second for second in run(range(4300, 4366)) if soon <= second < 4300) == list(range(soon, soon + 5))
+    assert sorted(run(range(4370, 4376))) == [*range(4350, 4366), *range(4370, 4376), *range(wild, wild + 4)]

@@ -19,7 +19,7 @@ from rollsieve.operators.stateful_dofn import SummarizeFn
 from rollsieve.settings import Settings
 from rollsieve.transforms import ReadKafka, RollingSummary
 from rollsieve.transforms.kafka.client import KafkaTopic
-from rollsieve.transforms.kafka.poller import KafkaPoller
+from rollsieve.transforms.kafka.poller import KafkaPoller, KafkaSpec
 from support import objectives, streams
 from support.fake_runner import FakeRunner, in_order
 from support.golden import outline, restored, saved
@@ -72,7 +72,10 @@ def test_stored_operator_state_carries_on(folder):
 @every_version
 def test_a_stored_kafka_position_is_taken_up(folder):
     poller = KafkaPoller(
-        KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000, 0, 1, (folder / "kafka.bin").read_bytes()
+        KafkaSpec(KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000),
+        0,
+        1,
+        (folder / "kafka.bin").read_bytes(),
     )
     poller.close()
     assert (poller._at.offsets, poller.watermark()) == ({0: 17, 2: 4}, 1000)
@@ -113,7 +116,7 @@ def write_current_version():
     expected["operator"] = outline(in_order(runner.advance().summaries))
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
 
-    poller = KafkaPoller(KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000)
+    poller = KafkaPoller(KafkaSpec(KafkaTopic.of("127.0.0.1:9", "posts", {}), None, None, 5000))
     poller._at.offsets = {0: 17, 2: 4}
     for partition in (0, 2):
         poller._estimator.observe(partition, [1000, 2000, 3000], 10**9)

@@ -13,7 +13,7 @@ from rollsieve.tables.formats.messages import read_json
 from rollsieve.transforms import Json, ReadKafka, ReadOutputs
 from rollsieve.transforms.kafka import fetcher
 from rollsieve.transforms.kafka.client import KafkaTopic
-from rollsieve.transforms.kafka.poller import KafkaPoller
+from rollsieve.transforms.kafka.poller import KafkaPoller, KafkaSpec
 from rollsieve.transforms.live.decoding import timed_payloads
 from rollsieve.transforms.live.messages import BrokerError, Message
 from support.engines import streaming_pipeline
@@ -113,7 +113,7 @@ def test_a_poll_that_fails_leaves_its_messages_for_the_next(failing, mock, monke
     for second in range(20):
         producer.produce("posts", json.dumps({"at": LONG_AGO + second}), partition=0)
     assert producer.flush(60) == 0
-    with contextlib.closing(KafkaPoller(topic, decoder, None, 500)) as poller:
+    with contextlib.closing(KafkaPoller(KafkaSpec(topic, decoder, None, 500))) as poller:
         wait_for(poll, "the messages")
     assert (seconds, outages) == (list(range(20)), [])
 
@@ -122,3 +122,5 @@ def test_a_source_keeps_the_names_that_it_was_released_with():
     read = ReadKafka("127.0.0.1:9", "posts", time="at")
     assert read.topic_name == "posts"
     assert isinstance(streaming_pipeline() | read.interpreted_by(interpret=BY_FIELD), ReadOutputs)
+    resized = read.with_options(consumer_group="lag").taking_over([b"a", b"b"])
+    assert (resized.display_data()["readers"], read.display_data()["readers"]) == (2, 1)

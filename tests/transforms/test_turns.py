@@ -40,13 +40,13 @@ class Job:
     def __init__(self, round_trip):
         self.producer = Producer({"test.mock.num.brokers": 1, "test.mock.broker.rtt": round_trip, "log_level": 0})
         [broker] = self.producer.list_topics("posts", 60).brokers.values()
-        self.read = ReadKafka(f"{broker.host}:{broker.port}", "posts", time="time")
+        self.read = ReadKafka(f"{broker.host}:{broker.port}", "posts", time="time", patience="500ms")
         self.opened, self.closed = 0, threading.Semaphore(0)
         self.tracker, self.watermark, self.seconds = Tracker(on_portable.START), ManualWatermarkEstimator(None), []
         self.processes = itertools.cycle([on_portable._PollFn(self.open, backlog_at, False) for _ in range(2)])
 
     def open(self, *share):
-        poller = KafkaPoller(self.read._topic, self.read._decoder, None, 500, *share)
+        poller = KafkaPoller(self.read._spec, *share)
         self.opened += 1
         poller.close = partial(lambda close: (close(), self.closed.release()), poller.close)
         return poller

@@ -5,7 +5,7 @@ import contextlib
 import json
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from rollsieve.transforms.live.polling import Horizon
 from rollsieve.transforms.live.watermark import FUTURE, LOOKBACK, MOST_DISORDER, Times
 
 # A broker takes 4 kB beside an offset.
-MOST_GAPS, LONGEST_SCHEMA = 15, 2000
+MOST_GAPS, MOST_EARLY, LONGEST_SCHEMA = 15, 8, 2000
 PUBLISHING = 60_000  # milliseconds that one window's summaries are taken to need, where a bookmark does not tell
 
 
@@ -40,6 +40,18 @@ class BookmarkPlace(NamedTuple):
     found: "Bookmark | None" = None
 
 
+class EarlySpan(NamedTuple):
+    """The offsets `[first, end)`, among which are *early* events: those that were read well before their own times.
+
+    To reread all from the first of them on would be simpler, but one wild date would hold the bookmark for ever.
+    """
+
+    partition: int
+    first: int
+    end: int
+    latest: int
+
+
 @dataclass(frozen=True)
 class Bookmark:
     """How far a job had got.
@@ -52,6 +64,7 @@ class Bookmark:
             again, since only it shows which keys are owed an empty window next.
         read: And the first that had not been read.
         ahead: The end of the last window that was published of any key, for whoever has looked that up.
+        early: What that window or a later one may need from before `reread`.
     """
 
     closed: int
@@ -62,6 +75,7 @@ class Bookmark:
     gaps: list[Gap]
     schema: Any = None
     ahead: int = UNTIMED
+    early: Sequence[EarlySpan] = ()
 
     @classmethod
     def find(cls, topic: KafkaTopic, place: BookmarkPlace, horizon: Horizon) -> "Bookmark | None":
@@ -73,6 +87,7 @@ class Bookmark:
                 closed, written = (min(note[name] for note in notes.values()) for name in ("closed", "written"))
                 read = {number: note["read"] for number, note in notes.items()}
                 gaps = [Gap(*gap) for note in notes.values() for gap in note["gaps"]]
+                early = [EarlySpan(*span) for note in notes.values() for span in note.get("early", ())]
             except (ValueError, TypeError, KeyError):  # there is none, or someone has reset the group's offsets
                 return None
             reread = {each.partition: each.offset for each in committed}
@@ -82,7 +97,7 @@ class Bookmark:
             raise BrokerError(f"the group {place.group} cannot be read: {topic.explain(error.args[0])}") from None
         since = min(note.get("since", written - PUBLISHING) for note in notes.values())
         schemas = [note["schema"] for note in notes.values() if note.get("options") == place.options]
-        return cls(closed, written, since, reread, read, gaps, _unpacked(schemas[0]) if schemas else None)
+        return cls(closed, written, since, reread, read, gaps, _unpacked(schemas[0]) if schemas else None, early=early)
 
 
 def _a_slide_earlier(topic: KafkaTopic, offsets: Mapping[int, int], slide: int) -> dict[int, int]:
@@ -95,6 +110,15 @@ def _a_slide_earlier(topic: KafkaTopic, offsets: Mapping[int, int], slide: int) 
             first = survey.first_after(number, int(passed.published()[rows[-1]]) - slide - MOST_DISORDER)
             earlier[number] = offsets[number] if first is None else min(first, offsets[number])
     return earlier
+
+
+def _few(spans: list[EarlySpan]) -> list[EarlySpan]:
+    """One partition's, in order. If there is one too many, the two that lie nearest become one."""
+    if len(spans) > MOST_EARLY:
+        at = min(range(1, len(spans)), key=lambda at: spans[at].first - spans[at - 1].end)
+        before, after = spans[at - 1 : at + 1]
+        spans[at - 1 : at + 1] = [before._replace(end=after.end, latest=max(before.latest, after.latest))]
+    return spans
 
 
 def _packed(schema: Any) -> str:
@@ -115,11 +139,16 @@ class Bookmarker:
         self._last_call = now
         # Of each partition, as (offset, slide): no event from that offset to the next entry's is of a later slide.
         self._stretches: defaultdict[int, deque[tuple[int, int]]] = defaultdict(deque)
+        self._early = list(found.early)
 
     def note(self, partition: int, offsets: Times, times: Times, now: int) -> None:
-        """Of some messages just read. A date in the far future would hold the bookmark for ever, and is left out."""
-        stretches = self._stretches[partition]
-        slides = self._horizon.grid.slide_start(np.maximum.accumulate(np.where(times <= now + FUTURE, times, UNTIMED)))
+        """Of some messages just read."""
+        stretches, is_early = self._stretches[partition], times > now + FUTURE
+        if len(early := offsets[is_early].tolist()):
+            span = EarlySpan(partition, early[0], early[-1] + 1, int(times.max()))
+            own = [each for each in self._early if each.partition == partition]
+            self._early = [each for each in self._early if each.partition != partition] + _few([*own, span])
+        slides = self._horizon.grid.slide_start(np.maximum.accumulate(np.where(is_early, UNTIMED, times)))
         for row in [0, *(np.flatnonzero(np.diff(slides)) + 1).tolist()]:
             if not stretches or slides[row] > stretches[-1][1]:
                 stretches.append((int(offsets[row]), int(slides[row])))
@@ -128,6 +157,7 @@ class Bookmarker:
         """Its offsets have come to mean other messages."""
         self._stretches.pop(partition, None)
         self._read.pop(partition, None)
+        self._early = [span for span in self._early if span.partition != partition]
 
     def write(self, at: Position, now: int) -> None:
         """Call it before each poll, when all that the watermark has closed is published."""
@@ -138,6 +168,7 @@ class Bookmarker:
         # That window's summaries have gone out since the last call, unless they are an earlier run's, or withheld.
         if closed > self._ahead and not any(gap.touches(needed, closed) for gap in at.gaps):
             self._since = last_call
+        self._early = [span for span in self._early if span.latest >= needed]
         for number, offset in at.offsets.items():
             stretches = self._stretches[number]
             while stretches and stretches[0][1] < needed:
@@ -146,6 +177,8 @@ class Bookmarker:
             live = [gap for gap in at.gaps if gap.partition == number and gap.until > needed][-MOST_GAPS:]
             read = max(offset, self._read.get(number, 0))
             notes[number] = {"closed": closed, "written": now, "since": self._since, "read": read, "gaps": live}
+            passed = (span for span in self._early if span.partition == number and span.first < reread[number])
+            notes[number]["early"] = [span._replace(end=min(span.end, reread[number])) for span in passed]
         if notes and at.schema is not None and len(schema := _packed(at.schema)) <= LONGEST_SCHEMA:
             notes[min(notes)] |= {"options": self._options, "schema": schema}
         self._group.commit(reread, {number: json.dumps(note) for number, note in notes.items()})

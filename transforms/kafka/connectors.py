@@ -4,8 +4,6 @@ Beam's own need a Java worker, take event time from the record and never the pay
 partition. These run in Python, on confluent-kafka.
 """
 
-import copy
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import partial
@@ -14,19 +12,33 @@ from typing import Any, Self
 from apache_beam.pvalue import PBegin
 
 from rollsieve.times import Duration, parse_duration
+from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.kafka.client import KafkaSink, KafkaTopic
-from rollsieve.transforms.kafka.poller import DISORDER, KafkaOptions, KafkaPoller
+from rollsieve.transforms.kafka.poller import DISORDER, KafkaPoller, KafkaSpec
 from rollsieve.transforms.kafka.position import backlog_at
 from rollsieve.transforms.live.on_direct import PollOnDirect
 from rollsieve.transforms.live.on_portable import PollOnPortable
 from rollsieve.transforms.live.payloads import Json, PayloadFormat
 from rollsieve.transforms.live.polling import Horizon
 from rollsieve.transforms.live.publishing import WriteTopic
-from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
-from rollsieve.windows import Grid, whole_number
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, payload_decoder, start_time
+from rollsieve.windows import Grid
 
 
-class ReadKafka(ReadTopic):
+class KafkaSource(ReadTopic):
+    _spec: KafkaSpec
+
+    def display_data(self) -> dict[str, Any]:
+        return {"topic": str(self._spec.topic), "readers": self._spec.readers}
+
+    def _poll(self, start: PBegin, engine: Engine) -> Any:
+        spec, open_poller = self._spec, partial(KafkaPoller, self._spec)
+        if engine.direct:
+            return start | "Read" >> PollOnDirect(open_poller)
+        return start | "Read" >> PollOnPortable(open_poller, backlog_at, spec.readers, spec.inherited)
+
+
+class ReadKafka(KafkaSource):
     """Reads a Kafka topic as a stream of events, each stamped with the time in its own payload.
 
     An event is a JSON value, or an Avro record as a dict. The watermark follows the events' times and not the clock, so
@@ -99,36 +111,14 @@ class ReadKafka(ReadTopic):
         lateness: Duration | None = None,
         consumer_group: str | None = None,
     ) -> None:
-        super().__init__(time, format, patience)
-        self._topic, self._start = KafkaTopic.of(servers, topic, config), start_time(start)
-        self.topic_name = topic
-        self._readers = whole_number(readers, "readers", 10_000)
-        self._inherited: Sequence[bytes] = ()
         horizon = None if lateness is None else Horizon(Grid(1, 1, 0), parse_duration(lateness, "lateness"))
-        self._options = KafkaOptions(parse_duration(disorder, "disorder"), consumer_group, horizon)
-
-    def with_options(self, **changes: Any) -> Self:
-        """With other `KafkaOptions`. For the command line, which knows the window and the runner."""
-        transform = copy.copy(self)
-        transform._options = dataclasses.replace(self._options, **changes)
-        return transform
+        where = KafkaTopic.of(servers, topic, config), payload_decoder(time, format), start_time(start)
+        waits = parse_duration(patience, "patience"), horizon, parse_duration(disorder, "disorder")
+        super().__init__(KafkaSpec(*where, *waits, readers=readers, consumer_group=consumer_group))
+        self.topic_name = topic
 
     def taking_over(self, positions: Sequence[bytes]) -> Self:
-        """With a reader at each position, in place of the restored ones. For the command line, which resizes jobs."""
-        transform = copy.copy(self)
-        transform._readers, transform._inherited = len(positions), positions
-        return transform
-
-    def display_data(self) -> dict[str, Any]:
-        return {"topic": str(self._topic), "readers": self._readers}
-
-    def _poll(self, start: PBegin, direct: bool) -> Any:
-        open_poller = partial(
-            KafkaPoller, self._topic, self._decoder, self._start, self._patience, options=self._options
-        )
-        if direct:
-            return start | "Read" >> PollOnDirect(open_poller)
-        return start | "Read" >> PollOnPortable(open_poller, backlog_at, self._readers, self._inherited)
+        return self.with_options(readers=len(positions), inherited=positions)
 
 
 class WriteKafka(WriteTopic):

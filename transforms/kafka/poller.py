@@ -24,31 +24,31 @@ from rollsieve.transforms.live.messages import BrokerError
 from rollsieve.transforms.live.polling import (
     SAMPLE_FEWEST,
     SAMPLE_MOST,
-    SAMPLE_WAIT,
     Delivery,
-    Horizon,
     InferringDecoder,
-    MessageDecoder,
+    ReaderSpec,
     ResumablePoller,
+    SampleWait,
     deliver,
     wall_clock,
 )
 from rollsieve.transforms.live.watermark import LOOKBACK, Times, WatermarkEstimator, times_of
+from rollsieve.windows import whole_number
 
 DISORDER = "3s"
 CHECK_EVERY = 200  # milliseconds between two looks at which partitions there are, and where they end
 GLIMPSE_EVERY = 500  # and between two looks at the other readers' messages
 COMMIT_EVERY = 2000
+PEEKED = 10_000  # messages that are looked through at a time
 RECONNECTING = 12_000  # how long after an outage producers may still be waiting to try again
 _LOGGER = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class KafkaOptions:
-    """What a reader does beyond reading.
-
+class KafkaSpec(ReaderSpec[KafkaTopic]):
+    """
     Attributes:
-        horizon: If given, late messages are dead letters.
+        inherited: A position for each reader, in place of the restored ones, when a job is resized.
         bookmark: Where to keep one. It needs a horizon, and DirectRunner.
         stops_at_gaps: Whether it is an error if messages are deleted unread while the job runs.
         known_gaps: Those that every worker was told of at the start, which are no such error. None if unchecked.
@@ -56,51 +56,45 @@ class KafkaOptions:
 
     disorder: int = parse_duration(DISORDER, "disorder")
     consumer_group: str | None = None
-    horizon: Horizon | None = None
+    readers: int = 1
+    inherited: Sequence[bytes] = ()
     bookmark: BookmarkPlace | None = None
     stops_at_gaps: bool = False
     known_gaps: Sequence[Gap] | None = None
+
+    def __post_init__(self) -> None:
+        whole_number(self.readers, "readers", 10_000)
 
 
 class KafkaPoller(ResumablePoller):
     """Reads the partitions whose number is `reader` modulo `readers`."""
 
-    def __init__(
-        self,
-        topic: KafkaTopic,
-        decoder: MessageDecoder,
-        start: int | None,
-        patience: int,
-        reader: int = 0,
-        readers: int = 1,
-        position: bytes | None = None,
-        options: KafkaOptions = KafkaOptions(),
-    ) -> None:
-        self._topic, self._share, self._options = topic, (reader, readers), options
-        self._new_decoder, self._start, self._patience = decoder, start, patience
-        self._found = options.bookmark.found if options.bookmark else None
+    def __init__(self, spec: KafkaSpec, reader: int = 0, readers: int = 1, position: bytes | None = None) -> None:
+        self._spec, self._topic, self._share = spec, spec.topic, (reader, readers)
+        self._found = spec.bookmark.found if spec.bookmark else None
+        self._early = self._found.early if self._found else ()
         self._opened = wall_clock()
         self._load(position)
 
-        self._fetcher, self._survey = Fetcher(topic), Survey(topic)
-        self._gap_finder = GapFinder(topic, self._survey, options.known_gaps or (), options.stops_at_gaps)
-        names = options.consumer_group, options.bookmark.group if options.bookmark else None
-        self._groups = {name: Group(topic, name) for name in names if name}
+        self._fetcher, self._survey = Fetcher(spec.topic), Survey(spec.topic)
+        self._gap_finder = GapFinder(spec.topic, self._survey, spec.known_gaps or (), spec.stops_at_gaps)
+        names = spec.consumer_group, spec.bookmark.group if spec.bookmark else None
+        self._groups = {name: Group(spec.topic, name) for name in names if name}
         self._bookmarker = None
-        if (place := options.bookmark) and options.horizon:
-            self._bookmarker = Bookmarker(self._groups[place.group], options.horizon, place, wall_clock())
+        if (place := spec.bookmark) and spec.horizon:
+            self._bookmarker = Bookmarker(self._groups[place.group], spec.horizon, place, wall_clock())
 
         self._ends: dict[int, int] = {}  # of all partitions, at the last check
         self._blocked: dict[int, int] = {}  # since when a partition has had more than can be read
-        self._sampling_since: int | None = None
+        self._wait = SampleWait(spec.patience)
         self._outage_since: int | None = None
         self._next_check = self._next_glimpse = self._next_commit = self._trusted_from = 0
         self._message_size = 100
         self._assign(self._at.offsets)
 
     def _load(self, position: bytes | None) -> None:
-        self._estimator = WatermarkEstimator(self._patience, ordered=True, disorder=self._options.disorder)
-        self._at = Position(self._topic.name, self._estimator, self._start)
+        self._estimator = WatermarkEstimator(self._spec.patience, ordered=True, disorder=self._spec.disorder)
+        self._at = Position(self._topic.name, self._estimator, self._spec.start)
         if position is not None:
             self._at = Position.from_bytes(position, self._estimator)
         elif (found := self._found) is not None:
@@ -108,14 +102,14 @@ class KafkaPoller(ResumablePoller):
             self._at.offsets, self._at.gaps = dict(found.reread), list(found.gaps)
         if self._at.topic != self._topic.name:
             raise BrokerError(f"the saved state has offsets of the topic {self._at.topic}, not of {self._topic.name}")
-        known, horizon = self._options.known_gaps, self._options.horizon
-        if self._options.stops_at_gaps and known is not None and horizon is not None:
+        known, horizon = self._spec.known_gaps, self._spec.horizon
+        if self._spec.stops_at_gaps and known is not None and horizon is not None:
             refuse_unknown_gaps(self._at, known, horizon)
         if wall_clock() > self._at.checked + RECONNECTING:
             self._estimator.hold()
         self._loaded_at = self._at.checked
         self._undelivered: Delivery | None = None
-        self._decoder = copy.copy(self._new_decoder)
+        self._decoder = copy.copy(self._spec.decoder)
         if isinstance(self._decoder, InferringDecoder) and self._at.schema is not None:
             self._decoder.restore(self._at.schema)
         self._sampling = isinstance(self._decoder, InferringDecoder) and self._decoder.schema is None
@@ -172,9 +166,9 @@ class KafkaPoller(ResumablePoller):
         gaps = self._gap_finder.compacted(self._at, number, offsets, times, published, now)
         self._observe(number, times, now, published)
         self._gap_finder.add_compacted(self._at, number, gaps)
-        if self._found and self._options.horizon and published[-1] < self._opened and times[-1] != UNTIMED:
+        if self._found and self._spec.horizon and published[-1] < self._opened and times[-1] != UNTIMED:
             # It has waited only because the job was stopped. A topic that was live then, and is silent now, still is.
-            lagged = self._found.written - self._found.closed - self._options.horizon.lateness
+            lagged = self._found.written - self._found.closed - self._spec.horizon.lateness
             self._estimator.delays = [max(lagged, int(published[-1] - times[-1]))]
         if self._bookmarker is not None:
             self._bookmarker.note(number, offsets, times, now)
@@ -182,7 +176,7 @@ class KafkaPoller(ResumablePoller):
         self._at.published[number] = max(int(published.max()), self._at.published.get(number, -1))
 
     def _late_before(self, messages: KafkaMessages) -> int | Times:
-        horizon, found = self._options.horizon, self._found
+        horizon, found = self._spec.horizon, self._found
         closed = UNTIMED if horizon is None else horizon.closed(self.watermark())
         if found is None or closed >= found.closed:
             return closed
@@ -205,6 +199,8 @@ class KafkaPoller(ResumablePoller):
                 self._offer_sample(ends, now)
             elif not self.behind and now >= self._next_glimpse:
                 self._glimpse(ends, now)
+            if self._early and self._found and self._spec.horizon and not self._sampling:
+                self._reread_early(self._found.closed - self._spec.horizon.grid.size)
         except (library().KafkaException, BrokerError) as error:
             self._note_outage(error, now)
         else:
@@ -235,8 +231,8 @@ class KafkaPoller(ResumablePoller):
             self._estimator.check(
                 offsets, [number for number in offsets if offsets[number] >= ends.get(number, 0)], now
             )
-        if self._options.consumer_group and now >= self._next_commit:
-            self._groups[self._options.consumer_group].commit(offsets)
+        if self._spec.consumer_group and now >= self._next_commit:
+            self._groups[self._spec.consumer_group].commit(offsets)
             self._next_commit = now + COMMIT_EVERY
 
     def _discover(self, ends: dict[int, int], now: int) -> None:
@@ -276,17 +272,21 @@ class KafkaPoller(ResumablePoller):
         """Of all partitions, so that all readers learn the same. Nothing is read meanwhile."""
         assert isinstance(self._decoder, InferringDecoder)
         others = [number for number in ends if number not in self._at.offsets]
-        firsts = self._fetcher.start_offsets(others, self._start) | self._at.offsets
+        firsts = self._fetcher.start_offsets(others, self._spec.start) | self._at.offsets
         spans = {number: (first, ends[number]) for number, first in firsts.items() if first < ends[number]}
         sample = self._survey.peek(spans, most=max(SAMPLE_MOST // (len(spans) or 1), SAMPLE_FEWEST))
-        if not sample:
-            return
-        self._sampling_since = self._sampling_since or now
-        waited = now - self._sampling_since
-        if len(sample) >= SAMPLE_FEWEST or waited >= self._estimator.patience:
-            last_chance = len(sample) >= SAMPLE_FEWEST or waited >= SAMPLE_WAIT
-            self._decoder.infer(sample, last_chance)
-            self._sampling = self._decoder.schema is None and not last_chance
+        self._sampling = not self._wait.is_over(self._decoder, sample, now)
+
+    def _reread_early(self, needed: int) -> None:
+        """An earlier run's early events lie before the bookmark. Delivers those whose time is at least `needed`."""
+        assert self._undelivered is not None
+        early = []
+        for number, first, end, _ in self._early:
+            for start in range(first, end, PEEKED):
+                messages = self._survey.peek({number: (start, min(start + PEEKED, end))})
+                early += [messages[row] for row in np.flatnonzero(self._times(messages) >= needed).tolist()]
+        self._undelivered.events.extend(deliver(early, self._decoder, self._topic.name)[0].events)
+        self._early = ()
 
     def _glimpse(self, ends: dict[int, int], now: int) -> None:
         """A reader whose own partitions are silent learns from the last messages of the others how far the topic is."""
@@ -316,7 +316,7 @@ class KafkaPoller(ResumablePoller):
             return "the broker"
         if wall_clock() < self._trusted_from:
             return "producers to reconnect"
-        if self._sampling and self._sampling_since:
+        if self._sampling and self._wait.since:
             return "enough messages to fix their layout"
         for number, since in self._blocked.items():
             if since < self._at.checked - self._estimator.patience:
@@ -356,16 +356,17 @@ class KafkaPoller(ResumablePoller):
             group.close()
 
 
-def gaps_at_start(topic: KafkaTopic, decoder: MessageDecoder, start: int | None, to_end: bool = False) -> Sequence[Gap]:
+def gaps_at_start(spec: KafkaSpec, to_end: bool = False) -> Sequence[Gap]:
     """Those that a job would find which started now. Compaction's show only if the topic is read `to_end`."""
     # As a plain function, an `InferringDecoder` is not kept waiting for a sample.
-    with contextlib.closing(KafkaPoller(topic, functools.partial(copy.copy(decoder)), start, 0)) as poller:
+    plain = KafkaSpec(spec.topic, functools.partial(copy.copy(spec.decoder)), spec.start, patience=0)
+    with contextlib.closing(KafkaPoller(plain)) as poller:
         deadline = time.monotonic() + 3 * TIMEOUT_SECONDS
         ends: dict[int, int] = {}
         while not ends or not poller.knows_gaps(ends if to_end else {}):
             if any(poller.poll(0.1)):
                 deadline = time.monotonic() + 3 * TIMEOUT_SECONDS
             elif time.monotonic() > deadline:
-                raise BrokerError(f"cannot reach {topic}: its first messages do not come")
+                raise BrokerError(f"cannot reach {spec.topic}: its first messages do not come")
             ends = ends or poller.ends()
         return poller.gaps()

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from rollsieve.windows import Grid
 # `SAMPLE_WAIT` milliseconds if they leave doubt.
 SAMPLE_FEWEST, SAMPLE_MOST, SAMPLE_WAIT = 50, 1000, 60_000
 MANY = 500  # messages in a poll, from which the garbage collector is paused for it
+
+Topic = TypeVar("Topic")
 
 
 class Decoded(NamedTuple):
@@ -54,6 +56,24 @@ class InferringDecoder(ABC):
         self.schema = schema
 
 
+@dataclass
+class SampleWait:
+    """A poller's wait for enough messages to infer from. `since` is when the first came."""
+
+    patience: int
+    since: int | None = None
+
+    def is_over(self, decoder: InferringDecoder, sample: Sequence[Message], now: int) -> bool:
+        """Offers the decoder all that has come so far, if it is time to."""
+        if not sample:
+            return False
+        self.since = self.since or now
+        last_chance = len(sample) >= SAMPLE_FEWEST or now >= self.since + SAMPLE_WAIT
+        if last_chance or now >= self.since + self.patience:
+            decoder.infer(sample, last_chance)
+        return last_chance or decoder.schema is not None
+
+
 @dataclass(frozen=True)
 class Horizon:
     """What a watermark means for the time windows behind a source."""
@@ -64,6 +84,22 @@ class Horizon:
     def closed(self, watermark: int) -> int:
         """The end of the last window that has closed. Earlier events are late."""
         return UNTIMED if watermark == UNTIMED else self.grid.last_end(watermark - self.lateness)
+
+
+@dataclass(frozen=True)
+class ReaderSpec(Generic[Topic]):
+    """All that a source is told, by the arguments of a public transform or by the command line.
+
+    Attributes:
+        start: The time of publication to begin at. None for all that there is.
+        horizon: If given, late messages are dead letters.
+    """
+
+    topic: Topic
+    decoder: MessageDecoder
+    start: int | None
+    patience: int
+    horizon: Horizon | None = None
 
 
 class Delivery(NamedTuple):

@@ -1,11 +1,12 @@
 """The part of reading that Kafka and Pub/Sub share."""
 
 import copy
+import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
@@ -21,7 +22,7 @@ from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.decoding import timed_payloads
 from rollsieve.transforms.live.messages import DeadLetter
 from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
-from rollsieve.transforms.live.polling import Delivery, MessageDecoder, wall_clock
+from rollsieve.transforms.live.polling import Delivery, MessageDecoder, ReaderSpec, wall_clock
 
 DEAD_LETTERS = "dead_letters"
 EARLIEST, LATEST = "earliest", "latest"
@@ -50,30 +51,35 @@ def start_time(start: datetime | Duration) -> int | None:
     return wall_clock() - (0 if start == LATEST else parse_duration(start, "start, if not earliest or latest,"))
 
 
-class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
-    topic_name: str  # as in a dead letter's origin
+def payload_decoder(time: str | Callable[[Any], Any], format: PayloadFormat | None) -> MessageDecoder:
+    if not (isinstance(time, str) or callable(time)):
+        raise TypeError("time must be the name of a field, or a function of the payload")
+    if not isinstance(format, Json | Avro | None):
+        raise TypeError(f"format must be Json() or Avro(...), not {format!r}")
+    return functools.partial(timed_payloads, format=format or Json(), time=time)
 
-    def __init__(self, time: str | Callable[[Any], Any], format: PayloadFormat | None, patience: Duration) -> None:
+
+class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
+    def __init__(self, spec: ReaderSpec[Any]) -> None:
         super().__init__()
-        if not (isinstance(time, str) or callable(time)):
-            raise TypeError("time must be the name of a field, or a function of the payload")
-        if not isinstance(format, Json | Avro | None):
-            raise TypeError(f"format must be Json() or Avro(...), not {format!r}")
-        self._decoder: MessageDecoder = functools.partial(timed_payloads, format=format or Json(), time=time)
-        self._patience = parse_duration(patience, "patience")
-        self._all_outputs = False
+        self._spec, self._all_outputs = spec, False
 
     def with_outputs(self) -> beam.PTransform[PBegin, ReadOutputs]:
         """This transform, but returning `ReadOutputs`: the dead letters as well."""
-        return self.interpreted_by(self._decoder)
-
-    def interpreted_by(self, interpret: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
-        """As `with_outputs`, with the elements that `interpret` makes of each poll. For the command line."""
         transform = copy.copy(self)
-        transform._decoder, transform._all_outputs = interpret, True
+        transform._all_outputs = True
         return cast(beam.PTransform[PBegin, ReadOutputs], transform)
 
-    def _poll(self, start: PBegin, direct: bool) -> PCollection[Delivery]:
+    # These two, `taking_over` and `with_horizon` were released. Nothing here calls them: change the spec instead.
+    def with_options(self, **changes: Any) -> Self:
+        transform = copy.copy(self)
+        transform._spec = dataclasses.replace(self._spec, **changes)
+        return transform
+
+    def interpreted_by(self, interpret: MessageDecoder) -> beam.PTransform[PBegin, ReadOutputs]:
+        return self.with_options(decoder=interpret).with_outputs()
+
+    def _poll(self, start: PBegin, engine: Engine) -> PCollection[Delivery]:
         raise NotImplementedError
 
     def expand(self, start: PBegin) -> Any:
@@ -88,7 +94,7 @@ class ReadTopic(beam.PTransform[PBegin, PCollection[Any]]):
             pipeline.runner = beam_internals.direct_engine(streaming=True)
             _LOGGER.info("%s has chosen DirectRunner's streaming engine for this pipeline", self.label)
         pipeline.options.view_as(StandardOptions).streaming = True
-        deliveries = self._poll(start, direct=engine.direct)
+        deliveries = self._poll(start, engine)
         outputs = deliveries | "Events" >> beam.ParDo(_UnpackFn()).with_outputs(DEAD_LETTERS, main="events")
         outputs[DEAD_LETTERS].element_type = DeadLetter
         return ReadOutputs(outputs.events, outputs[DEAD_LETTERS]) if self._all_outputs else outputs.events

@@ -1,7 +1,7 @@
 """The public Pub/Sub transforms."""
 
-import copy
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any, Self
@@ -10,20 +10,54 @@ import apache_beam as beam
 from apache_beam.io.gcp.pubsub import ReadFromPubSub
 from apache_beam.pvalue import PBegin
 
-from rollsieve.times import Duration, from_datetime
+from rollsieve.times import Duration, from_datetime, parse_duration
 from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.messages import Message
 from rollsieve.transforms.live.on_direct import PollOnDirect
 from rollsieve.transforms.live.payloads import Json, PayloadFormat
-from rollsieve.transforms.live.polling import Delivery, Horizon, MessageDecoder, deliver
+from rollsieve.transforms.live.polling import Delivery, Horizon, MessageDecoder, ReaderSpec, deliver
 from rollsieve.transforms.live.pooling import Pool
 from rollsieve.transforms.live.publishing import WriteTopic
-from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, start_time
+from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, payload_decoder, start_time
 from rollsieve.transforms.pubsub.client import PULL_MESSAGES, PubSubSink, checked_path, is_topic_path
 from rollsieve.transforms.pubsub.poller import PubSubPoller
 
 
-class ReadPubSub(ReadTopic):
+@dataclass(frozen=True)
+class PubSubSpec(ReaderSpec[str]):
+    time_attribute: str | None = None
+
+
+class PubSubSource(ReadTopic):
+    _spec: PubSubSpec
+
+    def display_data(self) -> dict[str, Any]:
+        return {"path": self._spec.topic}
+
+    def _poll(self, start: PBegin, engine: Engine) -> Any:
+        spec = self._spec
+        if engine.direct:
+            # Beam's own source takes the wall clock for the watermark here, which makes all history late.
+            return start | "Read" >> PollOnDirect(partial(PubSubPoller, spec))
+        if not engine.on_dataflow:
+            raise ValueError(
+                f"{engine.name} cannot read Pub/Sub without losing or repeating events. "
+                "Use DirectRunner or DataflowRunner, or Kafka."
+            )
+        if spec.time_attribute is None or spec.start is not None:
+            raise ValueError(
+                "on Dataflow, Pub/Sub needs a time attribute (--time-attribute), or the watermark would make old "
+                "events late; and it starts at the subscription's backlog. DirectRunner needs neither."
+            )
+        where = {"topic" if is_topic_path(spec.topic) else "subscription": spec.topic}
+        read = ReadFromPubSub(with_attributes=True, timestamp_attribute=spec.time_attribute, **where)
+        # An update finds a running job's steps by these names.
+        pooled = start | "Read" >> read | "Pool" >> Pool(PULL_MESSAGES)
+        polls = pooled | "Gather" >> beam.BatchElements(PULL_MESSAGES, PULL_MESSAGES)
+        return polls | "Interpret" >> beam.Map(_delivered, spec.decoder, spec.topic)
+
+
+class ReadPubSub(PubSubSource):
     """Reads a Pub/Sub subscription or topic as a stream of events, each stamped with the time in its own payload.
 
     An event is a JSON value, or an Avro record as a dict. A message that cannot be read becomes a `DeadLetter`, which
@@ -78,42 +112,12 @@ class ReadPubSub(ReadTopic):
         patience: Duration = "5s",
         time_attribute: str | None = None,
     ) -> None:
-        super().__init__(time, format, patience)
-        self._path, self._start = checked_path(path, "subscriptions|topics"), start_time(start)
-        self._time_attribute, self.topic_name = time_attribute, self._path
-        self._horizon: Horizon | None = None
+        self.topic_name = checked_path(path, "subscriptions|topics")
+        where = self.topic_name, payload_decoder(time, format), start_time(start)
+        super().__init__(PubSubSpec(*where, parse_duration(patience, "patience"), time_attribute=time_attribute))
 
     def with_horizon(self, horizon: Horizon | None) -> Self:
-        """On DirectRunner, late messages become dead letters. For the command line, which knows the window."""
-        transform = copy.copy(self)
-        transform._horizon = horizon
-        return transform
-
-    def display_data(self) -> dict[str, Any]:
-        return {"path": self._path}
-
-    def _poll(self, start: PBegin, direct: bool) -> Any:
-        if direct:
-            # Beam's own source takes the wall clock for the watermark here, which makes all history late.
-            poller = partial(PubSubPoller, self._path, self._decoder, self._start, self._patience, self._horizon)
-            return start | "Read" >> PollOnDirect(poller)
-        engine = Engine.of(start.pipeline)
-        if not engine.on_dataflow:
-            raise ValueError(
-                f"{engine.name} cannot read Pub/Sub without losing or repeating events. "
-                "Use DirectRunner or DataflowRunner, or Kafka."
-            )
-        if self._time_attribute is None or self._start is not None:
-            raise ValueError(
-                "on Dataflow, Pub/Sub needs a time attribute (--time-attribute), or the watermark would make old "
-                "events late; and it starts at the subscription's backlog. DirectRunner needs neither."
-            )
-        where = {"topic" if is_topic_path(self._path) else "subscription": self._path}
-        read = ReadFromPubSub(with_attributes=True, timestamp_attribute=self._time_attribute, **where)
-        # An update finds a running job's steps by these names.
-        pooled = start | "Read" >> read | "Pool" >> Pool(PULL_MESSAGES)
-        polls = pooled | "Gather" >> beam.BatchElements(PULL_MESSAGES, PULL_MESSAGES)
-        return polls | "Interpret" >> beam.Map(_delivered, self._decoder, self._path)
+        return self.with_options(horizon=horizon)
 
 
 def _delivered(received: list[Any], decoder: MessageDecoder, path: str) -> Delivery:

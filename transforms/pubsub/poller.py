@@ -15,13 +15,11 @@ from typing import NamedTuple
 from rollsieve.times import UNTIMED
 from rollsieve.transforms.live.messages import Message
 from rollsieve.transforms.live.polling import (
-    SAMPLE_FEWEST,
-    SAMPLE_WAIT,
     Delivery,
-    Horizon,
     InferringDecoder,
-    MessageDecoder,
     Poller,
+    ReaderSpec,
+    SampleWait,
     deliver,
     wall_clock,
 )
@@ -50,21 +48,17 @@ class PubSubPoller(Poller):
     DirectRunner keeps its state in memory, so to wait for the message's summaries would save nothing.
     """
 
-    def __init__(
-        self, path: str, decoder: MessageDecoder, start: int | None, patience: int, horizon: Horizon | None = None
-    ) -> None:
-        self._path, self._decoder, self._horizon = path, copy.copy(decoder), horizon
-        self._inferring = (
-            self._decoder if isinstance(self._decoder, InferringDecoder) and self._decoder.schema is None else None
-        )
-        self._sample: list[Message] = []
-        self._sampling_since, self._failing, self._leased_until = 0, False, 0
-        self._estimator = WatermarkEstimator(patience, ordered=False)
+    def __init__(self, spec: ReaderSpec[str]) -> None:
+        self._path, self._decoder, self._horizon = spec.topic, copy.copy(spec.decoder), spec.horizon
+        self._wait: SampleWait | None = SampleWait(spec.patience)
+        self._sample: list[Message] = []  # held back until the decoder has inferred its schema
+        self._failing, self._leased_until = False, 0
+        self._estimator = WatermarkEstimator(spec.patience, ordered=False)
         self._seen: OrderedDict[str, None] = OrderedDict()
         self._unconfirmed: deque[tuple[_Reply, Times]] = deque()
         self._replies: queue.Queue[_Reply] = queue.Queue()
         self._closed, self._wanted = threading.Event(), threading.Semaphore(0)
-        self._subscription = Subscription(path, start)
+        self._subscription = Subscription(spec.topic, spec.start)
         # A pull that is cut short may leave messages leased, so it waits on a thread of its own.
         self._puller = threading.Thread(target=self._keep_pulling, daemon=True)
         self._puller.start()
@@ -107,9 +101,13 @@ class PubSubPoller(Poller):
         except queue.Empty:
             return Delivery([], [])
         self._wanted.release()
-        messages = self._after_sampling(self._unseen(reply.messages), reply.answered)
-        if self._sample:
-            return Delivery([], [])
+        messages = self._unseen(reply.messages)
+        if self._wait and isinstance(self._decoder, InferringDecoder) and (messages or self._sample):
+            self._sample += messages
+            if not self._wait.is_over(self._decoder, self._sample, reply.answered):
+                return Delivery([], [])
+            messages, self._sample, self._wait = self._sample, [], None
+            self._estimator.hold()
         late_before = UNTIMED if self._horizon is None else self._horizon.closed(self.watermark())
         delivery, times = deliver(messages, self._decoder, self._path, late_before)
         self._unconfirmed.append((reply._replace(messages=[], ack_ids=[]), times))
@@ -126,22 +124,6 @@ class PubSubPoller(Poller):
         while len(self._seen) > REMEMBERED_IDS:
             self._seen.popitem(last=False)
         return list(unseen.values())
-
-    def _after_sampling(self, messages: list[Message], now: int) -> list[Message]:
-        """An `InferringDecoder`'s first messages are held back until it has learnt from them."""
-        if self._inferring is None or not (messages or self._sample):
-            return messages
-        if not self._sample:
-            self._sampling_since = now
-        self._sample += messages
-        last_chance = len(self._sample) >= SAMPLE_FEWEST or now >= self._sampling_since + SAMPLE_WAIT
-        if last_chance or now >= self._sampling_since + self._estimator.patience:
-            self._inferring.infer(self._sample, last_chance)
-        if self._inferring.schema is None and not last_chance:
-            return []
-        messages, self._sample, self._inferring = self._sample, [], None
-        self._estimator.hold()
-        return messages
 
     def obstacle(self) -> str | None:
         if self._failing:
