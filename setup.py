@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+import Cython
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -38,6 +39,9 @@ def extensions() -> list[Extension]:
         copy = DECLARATIONS / "rollsieve" / declaration.relative_to("core")
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(declaration, copy)
+    if cache := os.environ.get("CYTHON_CACHE_DIR"):
+        # The cache goes by the paths of Cython's own declarations too, and pip installs Cython anew for each build.
+        shutil.copytree(Path(Cython.__file__).with_name("Includes"), DECLARATIONS, dirs_exist_ok=True)
     modules = [
         Extension(
             dotted(package, source.with_suffix("")),
@@ -52,7 +56,7 @@ def extensions() -> list[Extension]:
     return cythonize(
         modules,
         build_dir="build/c",
-        cache=os.environ.get("CYTHON_CACHE_DIR"),
+        cache=cache,
         include_path=[str(DECLARATIONS)],
         compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
     )
