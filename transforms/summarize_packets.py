@@ -87,7 +87,12 @@ class SummarizeStream(_Summarize):
 
     def expand(self, packets: PCollection[Any]) -> Any:
         beam_internals.warn_if_untested(beam.__version__)
-        if self._config.shards > 1 and Engine.of(packets.pipeline).streaming:
+        engine = Engine.of(packets.pipeline)
+        if engine.on_flink:
+            # Otherwise Flink holds back the outputs of a bundle that a checkpoint has ended, until the next bundle or
+            # watermark comes. While the watermark rests, that is never.
+            beam_internals.add_flag(packets.pipeline.options, "--finish_bundle_before_checkpointing")
+        if self._config.shards > 1 and engine.streaming:
             raise ValueError(
                 "DirectRunner's streaming engine would merge shards before all have reported, and has only one "
                 "thread for them anyway. Leave out shards, or use FlinkRunner or DataflowRunner."

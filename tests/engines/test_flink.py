@@ -50,6 +50,19 @@ def test_shards_and_a_reader_with_nothing_to_read_give_the_file_runs_summaries(k
         checkins.check(job, lambda: lines_of(tmp_path / "out.jsonl"), 2)
 
 
+def test_a_window_comes_while_the_watermark_rests_even_if_a_checkpoint_ends_its_bundle(kafka, tmp_path):
+    """With checkpoints this frequent, one rest in four follows a bundle of shards that a checkpoint has ended."""
+    source, output, times = Topic(kafka), tmp_path / "out.jsonl", []
+    flags = ["--key=k", "--window=3m", "--slide=1m", "--shards=3", "--start=earliest", "--patience=1s"]
+    flags += [f"--input={source.url}", f"--output={output}", *on_flink("--checkpointing_interval=100")]
+    with start(tmp_path, "sets", *flags) as job:
+        for minute in range(10):
+            times += (seconds := [60 * (10**7 + minute) + second for second in range(20, 40)])
+            source.send(*({"k": key, "time": second, "tags": [second]} for second in seconds for key in "abcd"))
+            job.wait_for(lambda: len(lines_of(output)) == 4 * minute, "the window of every key")  # noqa: B023
+    check_whole(lines_of(output), times)
+
+
 def test_two_thousand_keys_in_groups_slide_each_second(kafka, tmp_path):
     source, times = Topic(kafka, 2), range(10**9, 10**9 + 5)  # Flink needs the watermark past an end
     source.send(*({"k": key, "time": second, "tags": ["a"]} for second in times for key in range(2000)))
