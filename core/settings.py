@@ -25,7 +25,7 @@ from rollsieve.objectives.base import Objective, ObjectiveLike, as_objective, de
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.given_oracle import GivenOracle
 from rollsieve.objectives.oracle import Oracle
-from rollsieve.objectives.reach import PooledUsers, UserSampling
+from rollsieve.objectives.reach import PooledUsers, Users, UserSampling
 from rollsieve.objectives.vectors import positive
 from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled, Sampling, WindowDefined
 from rollsieve.reach.selector import ReachSelector
@@ -347,7 +347,7 @@ def _share(value: object, name: str, least: float) -> float:
 def _given_features(given: Any, objective: Objective) -> Given:
     if given is None or isinstance(given, Given):
         return given or Given()
-    item_format = objective._format()
+    item_format = Users() if isinstance(objective, PooledUsers) else objective._format()
     if isinstance(given, str | bytes | Mapping) or not (isinstance(given, Iterable) or hasattr(given, "shape")):
         raise TypeError(f"given must be a list of items, not {type(given).__name__}")
     try:

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from rollsieve.selector import Pick
 from rollsieve.answer import Answer, Id
+from rollsieve.selector import Pick
 from rollsieve.settings import Settings
 from rollsieve.summary import Summary
 

@@ -112,7 +112,7 @@ class Feeder(Stage):
     def _warn_once(self, doubt: Doubt) -> None:
         if self._settings.fingerprint not in _WARNED:
             _WARNED.add(self._settings.fingerprint)
-            _LOGGER.warning("warning: %s", self._settings.warning(doubt))
+            _LOGGER.warning(self._settings.warning(doubt))
 
     def advance(self, now: int) -> Iterator[Result]:
         yield from self._reach(min(now, FOREVER))

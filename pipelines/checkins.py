@@ -14,7 +14,16 @@ from rollsieve.pipelines.objectives import registry
 from rollsieve.pipelines.objectives.geography import UsersAround, points_in_space
 from rollsieve.pipelines.objectives.history import History
 from rollsieve.pipelines.objectives.kernels import VectorPipeline
-from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, TOKEN_TERMS, kilometres, objective_option
+from rollsieve.pipelines.objectives.reach import plan_of_reach
+from rollsieve.pipelines.objectives.terms import (
+    AMOUNT_TERMS,
+    EXEMPLARS,
+    REACH,
+    TOKEN_TERMS,
+    Unchosen,
+    kilometres,
+    objective_option,
+)
 from rollsieve.pipelines.options import column, option
 from rollsieve.pipelines.pipeline import only
 from rollsieve.pipelines.plan import DATA, Plan, Tabulator
@@ -40,12 +49,13 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
     NAME, ROLES, FIELDS, WINDOW = "checkins", CHECKIN_ROLES, ("lat", "lon", "busiest"), ("7d", "1d")
 
     objective: str = objective_option(
-        "`coverage` picks the places whose surroundings reach the most users of the history. `exemplars` picks the "
-        "busiest areas. `logdet` picks places that lie apart.",
+        "`coverage` picks the places whose surroundings reach the most users of the history. `reach` picks those "
+        "that reach the most users of the window, and is the default for a topic with no --history. `exemplars` picks "
+        "the busiest areas. `logdet` picks places that lie apart.",
         (*AMOUNT_TERMS, "facility"),
         more="Coverage lays a grid of 80,000 by 80,000 cells over the globe, each about 250 by 500 m at the equator. "
-        "A check-in covers the users that the history saw in its cell or the eight around it. Exemplars and "
-        "log-det need no history and no user column.",
+        "A check-in covers the users that the history saw in its cell or the eight around it. Reach needs no history. "
+        "With no column of ids, it knows a place by its coordinates. Exemplars and log-det need no user column either.",
     )
     user: str | None = column("The column of the users.")
     lat: str | None = column(
@@ -58,32 +68,44 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
         "objective",
         "A file of earlier check-ins, which tells coverage who was seen where.",
         "FILE",
-        more="Without it, the first 20% of the input by time is the history, and only the rest is summarized. A topic "
-        "needs it. A run over files warns if the history saw nobody near more than a fifth of the check-ins.",
+        more="Without it, the first 20% of the input by time is the history, and only the rest is summarized. "
+        "Coverage of a topic needs it. A run over files warns if the history saw nobody near more than a fifth of the "
+        "check-ins.",
     )
     radius: str | None = option(
         "exemplars",
-        f"The radius of an area under exemplars, with m or km. Default: {RADIUS}.",
+        f"The radius of an area, with m or km. Default: {RADIUS} under exemplars, and none under reach.",
         "DISTANCE",
         parse=_radius,
-        more="The picks are the places that have the most of the window's check-ins within this distance. An item's "
-        "id and coordinates are the centre's, and `data.busiest` is the id of the area's most visited place. "
-        "`data.name` is that place's name from --names, or else its id.",
+        more="Under reach, a place reaches the users of all places within this distance, and lies where its latest "
+        "check-in was. Under exemplars, the picks are the places that have the most of the window's check-ins within "
+        "it. An item's id and coordinates are then the centre's, and `data.busiest` is the id of the area's most "
+        "visited place. `data.name` is that place's name from --names, or else its id.",
     )
 
     @property
     def needs_history(self) -> bool:
         return any(name in TOKEN_TERMS for name in self.terms)
 
+    @property
+    def needs_user(self) -> bool:
+        return self.reach or (self.needs_history and self.history is None)
+
+    def _settle_objective(self, has_files: bool) -> None:
+        if isinstance(self.objective, Unchosen) and not (has_files or self.history):
+            self.objective = REACH
+
     def infer(self, sample: Sample) -> Schema:
-        roles = ["user"] * (self.needs_history and self.history is None) + ["lat", "lon"]
+        roles = ["user"] * self.needs_user + ["lat", "lon"]
         self._require(sample, roles, _snap_columns(sample))
         return self._infer_common(sample, _snap_columns(sample), **{role: sample.taken[role] for role in roles})
 
     def _fitted(self, schema: Schema) -> Schema:
         if not (schema.lat and schema.lon):
             raise ValueError("the schema of checkins needs lat and lon")
-        return only(schema, "lat", "lon", *["user"] * (self.needs_history and self.history is None))
+        if self.reach and not schema.user:
+            raise ValueError("under reach the schema of checkins needs a user, and --objective exemplars needs none")
+        return only(schema, "lat", "lon", *["user"] * self.needs_user)
 
     def places(self, pattern: str, scratch: str, needs_user: bool = False) -> Input:
         """A file of which only the coordinates matter, and perhaps the users."""
@@ -100,6 +122,9 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:
         self._check_options()
+        if self.reach:
+            self._refuse_under_reach("bandwidth", "kernel", "reference", "weights")
+            return plan_of_reach("user", self.sample, kilometres(self.radius) if self.radius else None)
         notes: list[str] = []
         points = Tabulator(points_in_space)
         bandwidth = self.bandwidth_for(BANDWIDTH_KM, input, points, notes)
@@ -120,8 +145,8 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
         elif input is not None and input.schema.user:
             history = History.first_fifth(input)
         else:
-            who = "check-ins with no user" if input else "live check-ins"
-            raise ValueError(f"{who} need a --history file, or --objective exemplars or logdet")
+            who, others = ("check-ins with no user", "") if input else ("live check-ins", "reach, ")
+            raise ValueError(f"{who} need a --history file, or --objective {others}exemplars or logdet")
         objective, item = registry.build(self, terms | dict(self.over_tokens(history.users_around, scratch)))
         unseen = partial(_unseen, history.users_around)
         tabulator = Tabulator(item, _without_user, start=history.start, expands=True, unseen=unseen)
@@ -130,8 +155,8 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
     def _check_options(self) -> None:
         if self.history is not None and not self.needs_history:
             raise ValueError(f"--objective {self.objective} needs no --history")
-        if self.radius is not None and not self.exemplars:
-            raise ValueError("--radius is for --objective exemplars")
+        if self.radius is not None and not (self.exemplars or self.reach):
+            raise ValueError("--radius is for --objective exemplars or reach")
         for name in ("bandwidth", "kernel", "weights") if self.exemplars else ():
             if getattr(self, name) is not None:
                 raise ValueError(f"--objective exemplars takes no --{name} here. --radius sets the size of an area.")
@@ -149,7 +174,7 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
         if totals["unseen"] > MANY_UNSEEN * totals["events"]:
             yield (
                 f"warning: {totals['unseen']:,} of {totals['events']:,} check-ins are worth nothing, since the history "
-                "saw nobody near them. --objective exemplars goes by each window's own check-ins instead."
+                "saw nobody near them. --objective exemplars or reach goes by each window's own check-ins instead."
             )
         yield from super().warnings(totals)
 

@@ -1,6 +1,7 @@
-"""The click pipeline, the paper's Yahoo! task: each event is a visit with a vector of features."""
+"""The click pipeline, the paper's Yahoo! task: each event is a visit, with a user or a vector of features."""
 
 import math
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,15 +17,17 @@ from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.inputs.total_rows import ends_in_a_total
 from rollsieve.pipelines.objectives import registry
 from rollsieve.pipelines.objectives.kernels import VectorPipeline
-from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, objective_option
+from rollsieve.pipelines.objectives.reach import picked_column, plan_of_reach
+from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, REACH, Unchosen, objective_option
 from rollsieve.pipelines.objectives.unit_vectors import Scaling, completed
-from rollsieve.pipelines.options import finite, names, option
+from rollsieve.pipelines.options import column, finite, names, option
 from rollsieve.pipelines.pipeline import only
 from rollsieve.pipelines.plan import Plan, Tabulator
 from rollsieve.tables.arrays import as_matrix
 from rollsieve.tables.decode.events import Events
+from rollsieve.tables.infer.column_names import fits
 from rollsieve.tables.infer.features import is_numeric, with_features
-from rollsieve.tables.infer.roles import CLICK_ROLES
+from rollsieve.tables.infer.roles import CLICK_ROLES, REACH_ROLES, Roles
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.schema import Schema
 
@@ -38,10 +41,15 @@ class ClickPipeline(VectorPipeline):
 
     objective: str = objective_option(
         "`logdet` picks the most different visits, outliers first. `exemplars` picks the most typical, each with the "
-        "number of visits that it stands for.",
+        "number of visits that it stands for. `reach` picks the pages that together reach the most users.",
         ("facility", *AMOUNT_TERMS),
-        more="Each vector is first scaled to unit length, and a zero vector stays zero. The terms `probabilistic`, "
-        "`sqrt` and `log` take no negative features.",
+        more="Reach reads only the user and the id, which is the page or the item. For the others each vector is "
+        "first scaled to unit length, and a zero vector stays zero. The terms `probabilistic`, `sqrt` and `log` take "
+        "no negative features.",
+    )
+    user: str | None = column(
+        "The column of the users. It makes the objective `reach`.",
+        more="Users are kept only as hashes. A row with no user or no id is rejected.",
     )
     features: Sequence[str] = option(
         "columns",
@@ -77,7 +85,20 @@ class ClickPipeline(VectorPipeline):
         "warns if one column is 90% or more of the squared length of the first rows' vectors.",
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        has_only_users = self.schema and self.schema.user and not (self.schema.features or self.features)
+        if isinstance(self.objective, Unchosen) and (self.user or has_only_users):
+            self.objective = REACH
+
+    @property
+    def roles(self) -> Roles:
+        return REACH_ROLES if self.reach else CLICK_ROLES
+
     def infer(self, sample: Sample) -> Schema:
+        if self.reach:
+            self._require(sample, ["user"])
+            return self._infer_common(sample, {}, user=sample.taken["user"], id=picked_column(sample))
         self._require(sample, [])
         first_is_a_name = sample.numbered and not is_numeric(sample, "1") and sample.kind_of("1") != "time"
         schema = self._infer_common(sample, {"id": 1} if first_is_a_name else {})
@@ -87,6 +108,10 @@ class ClickPipeline(VectorPipeline):
         def matching(patterns: Sequence[str]) -> list[str]:
             return [n for each in patterns for n in [c for c in schema.features if fnmatchcase(c, each)] or [each]]
 
+        if self.reach:
+            if not schema.user:
+                raise ValueError("under reach the schema of clicks needs a user")
+            return only(schema, "user")
         names = matching(self.categorical)
         if not (chosen := list(dict.fromkeys((matching(self.features) or schema.features) + names))):
             raise ValueError("the schema of clicks needs numbers, vectors or categories")
@@ -105,7 +130,10 @@ class ClickPipeline(VectorPipeline):
 
     def _plan(self, input: Input | None, scratch: str) -> Plan:
         self._check_options(input)
-        scaling, notes = None, []
+        if self.reach:
+            self._refuse_under_reach("features", "categorical", "missing", "scale", "bandwidth", "kernel", "reference")
+            return plan_of_reach("user", self.sample)
+        scaling, notes = None, [] if input is None or self.features or self.categorical else hashed_users(input.schema)
         if input and input.schema.dimensions:
             if self.scale:
                 scaling = Scaling.of(input.events(), centred=set(self.terms).isdisjoint(AMOUNT_TERMS))
@@ -127,12 +155,19 @@ class ClickPipeline(VectorPipeline):
     def _check_options(self, input: Input | None) -> None:
         if isinstance(self.features, str) or isinstance(self.categorical, str):
             raise TypeError("features and categorical must be lists of columns")
+        if self.user and not self.reach:
+            raise ValueError(
+                f"--user is for --objective reach. Under {self.objective}, pass --categorical {self.user}."
+            )
         if self.missing is not None and not math.isfinite(self.missing):
             raise ValueError("--missing must be a finite number")
         if self.exemplars and self.bandwidth is not None and self.kernel != "rbf":
             raise ValueError("--objective exemplars compares by cosine, which has no --bandwidth. Add --kernel rbf.")
         if input is None:
             self._refuse_on_stream("scale", "it measures all events before the run. Publish scaled numbers.")
+
+    def _against_repeats(self) -> str:
+        return f"{super()._against_repeats()} For the pages that reach the most users, name the users with --user."
 
     def tally(self, events: Events) -> Mapping[str, int]:
         return {"total_rows": 1} if ends_in_a_total(events) else {}
@@ -141,6 +176,15 @@ class ClickPipeline(VectorPipeline):
         if totals["total_rows"]:
             yield "warning: a table ends in a row labelled as a total, and it counts as a visit. Remove a row of sums."
         yield from super().warnings(totals)
+
+
+def hashed_users(schema: Schema) -> list[str]:
+    """A warning, if the users have been taken for a feature."""
+    return [
+        f"warning: column {user} is hashed into the vectors, like any category. To pick the pages that reach the most "
+        f"users, pass --user {shlex.quote(user)}."
+        for user in [name for name in schema.categories if fits(name, "user")][:1]
+    ]
 
 
 def swamping(input: Input) -> list[str]:

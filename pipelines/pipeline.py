@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from rollsieve.encoding.arrow_types import python_values
 from rollsieve.pipelines.inputs.files import Input, remote_files
 from rollsieve.pipelines.inputs.names import read_names
-from rollsieve.pipelines.objectives.terms import EXEMPLARS, quota_of, terms_of
+from rollsieve.pipelines.objectives.terms import EXEMPLARS, REACH, quota_of, terms_of
 from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.plan import COST, DATA, GROUP, ID, ITEM, KEY, TIME, Plan
 from rollsieve.pipelines.shared_options import PipelineOptions, SketchOptions
@@ -26,6 +26,7 @@ from rollsieve.tables.schema import ROLES, Schema
 from rollsieve.windows import CountWindow, TimeWindow
 
 MANY_REPEATING = 0.1  # of the summaries
+MANY_TIED = 0.5  # of the summaries that had a choice
 
 
 @dataclass(kw_only=True, eq=False)
@@ -52,6 +53,15 @@ class Pipeline(PipelineOptions, ABC):
         return self.terms == [EXEMPLARS]
 
     @property
+    def reach(self) -> bool:
+        return self.terms == [REACH]
+
+    @property
+    def roles(self) -> Roles:
+        """Those of the class, unless the objective asks for others."""
+        return self.ROLES
+
+    @property
     def line_field(self) -> str | None:
         """The field that a plain string stands for, if the pipeline takes such as rows."""
         return None
@@ -73,8 +83,16 @@ class Pipeline(PipelineOptions, ABC):
 
     def warnings(self, totals: Counter[str]) -> Iterator[str]:
         """What to tell the user if the summaries are correct and yet of no use."""
+        if totals["tied"] > MANY_TIED * totals["choosing"] and (advice := self._against_ties()):
+            yield f"warning: in most summaries all gains tie{advice}"
         if totals["repeating"] > MANY_REPEATING * totals["examined"]:
             yield f"warning: summaries hold the same id more than once. {self._against_repeats()}"
+
+    def _against_ties(self) -> str | None:
+        """The rest of that sentence, and the way out."""
+        if self.reach:
+            return ", so the newest ids win. Is --id the page or place, and is the window long enough to gather users?"
+        return None
 
     def _against_repeats(self) -> str:
         return "Pass --one-per-id, or name another column with --id."
@@ -86,7 +104,9 @@ class Pipeline(PipelineOptions, ABC):
         named: dict[str, Any] = {role: name for role, name in self.named_columns().items() if role in ROLES}
         named |= {"quota": quota_of(self.quota)[0], "keep": self.keep}
         named |= {"time": [part.strip() for part in self.time.split(",")]} if self.time else {}
-        schema = self._fitted(self.with_formats(replace(self.schema, **named)))
+        schema = self._fitted(self.with_formats(replace(self.schema, pooled=self.reach, **named)))
+        if schema.pooled and not (schema.id or schema.lat):
+            raise ValueError("under reach the schema needs an id")
         if self.year:
             schema = replace(schema, year_from=f"{self.year}-{(schema.year_from or '01')[-2:]}")
         amounts = [*schema.numbers, *filter(None, (schema.score, schema.cost))]
@@ -122,7 +142,7 @@ class Pipeline(PipelineOptions, ABC):
     def sample_files(self, pattern: str, scratch: str, lists: bool = False) -> Sample:
         # The columns of a schema help to find the header, as named ones do.
         named = {"keep": ",".join(self.schema.columns)} if self.schema else {}
-        roles = {**self.ROLES, **dict.fromkeys(named, ())}
+        roles = {**self.roles, **dict.fromkeys(named, ())}
         options, files = self.read_options(), remote_files(pattern)
         return open_sample(pattern, roles, named | self.named_columns(), options, scratch, lists, files)
 
@@ -130,7 +150,8 @@ class Pipeline(PipelineOptions, ABC):
         """A file of events like the input's, of which only what the objective reads matters."""
         optional = ("key", "id", "time", "cost", "quota")
         absent: dict[str, Any] = dict.fromkeys((*optional, "schema"))
-        bare = replace(self, window=CountWindow(1), keep=(), **absent)
+        objective = "coverage" if self.reach else self.objective  # which reads the same tokens, but needs no ids
+        bare = replace(self, window=CountWindow(1), keep=(), objective=objective, **absent)
         # Those of these columns that the file does have keep their roles, so that they do not pass for features.
         sample, named = bare.sample_files(pattern, scratch), self.named_columns()
         for role in optional:
@@ -142,7 +163,7 @@ class Pipeline(PipelineOptions, ABC):
 
     def named_columns(self) -> dict[str, str]:
         """The column that the user has named for each role."""
-        named = {role: getattr(self, role, None) for role in self.ROLES} | {"quota": quota_of(self.quota)[0]}
+        named = {role: getattr(self, role, None) for role in self.roles} | {"quota": quota_of(self.quota)[0]}
         return {role: name if isinstance(name, str) else ",".join(name) for role, name in named.items() if name}
 
     def read_options(self) -> ReadOptions:
@@ -150,27 +171,51 @@ class Pipeline(PipelineOptions, ABC):
 
     def plan(self, input: Input | None, scratch: str) -> Plan:
         """`input` is None unless it is files. Raises `ValueError` for options that cannot work."""
-        if self.sample is not None and not self.exemplars:
-            raise ValueError("--sample is for --objective exemplars")
+        self._settle_objective(has_files=input is not None)
+        if self.sample is not None and not (self.exemplars or self.reach):
+            raise ValueError("--sample is for --objective exemplars or reach")
         if self.time_format and self.time_unit:
             raise ValueError("--time-format and --time-unit cannot both say how times are written")
         if isinstance(self.keep, str):
             raise TypeError(f"keep must be a list of columns, such as [{self.keep!r}]")
+        if self.reach and self.score:
+            raise ValueError("--score and the term score in --objective go together")
         if (self.cost is None) != (self.budget is None):
             raise ValueError("--cost and --budget go together")
         added = {"score": self.score, COST: self.cost, GROUP: self.quota}
-        if taken := sorted({*self.FIELDS, *(name for name in added if added[name])} & set(self.keep)):
+        if taken := sorted({*self._own_fields(), *(name for name in added if added[name])} & set(self.keep)):
             raise ValueError(f"--keep {taken[0]}: an item's data has a field of that name already")
         if input is None:
             self._refuse_on_stream("rows", "each message is one row")
         plan = self._plan(input, scratch)
         if self.given is not None:
-            given = self.contents(self.given, scratch)
-            items = [item for events in given.all_events() for item in python_values(plan.tabulator.items(events))]
+            given, items_of = self._given_input(self.given, plan, scratch)
+            items = [item for events in given.all_events() for item in python_values(items_of(events))]
             plan = replace(plan, given=items, inputs=[*plan.inputs, *given.paths])
         if self.names is None:
             return plan
         return replace(plan, names=read_names(self.names, scratch), inputs=[*plan.inputs, self.names])
+
+    def _own_fields(self) -> tuple[str, ...]:
+        """Under reach, an item's data has at most a place's coordinates."""
+        return tuple(name for name in self.FIELDS if name in ("lat", "lon") or not self.reach)
+
+    def _settle_objective(self, has_files: bool) -> None:
+        """For a pipeline whose default depends on its input."""
+
+    def _given_input(self, pattern: str, plan: Plan, scratch: str) -> tuple[Input, Callable[[Events], Any]]:
+        """With what gives its items. Under reach those are users, and the file needs no other column."""
+        if plan.tabulator.hidden != "user":
+            return self.contents(pattern, scratch), plan.tabulator.items
+        sample = replace(self, schema=None).sample_files(pattern, scratch)
+        if self.schema and sample.has(self.schema.user or ""):
+            sample.given = {"user": self.schema.user or "", **sample.given}
+        return Input.of(sample, Schema(user=sample.require("user", 1))), lambda events: events.data["user"]
+
+    def _refuse_under_reach(self, *options: str) -> None:
+        for name in options:
+            if getattr(self, name) not in (None, (), []) and getattr(self, name) is not False:
+                raise ValueError(f"--objective reach only counts users, so it takes no --{name}")
 
     def arguments(self, plan: Plan, kind: type[SketchOptions]) -> dict[str, Any]:
         """The options of that kind, as the sketch or the transform takes them."""
@@ -203,7 +248,7 @@ class Pipeline(PipelineOptions, ABC):
         schema = with_number_marks(schema, sample, [name for name in (roles["score"], roles["cost"]) if name])
         keep = [sample.named_if_present(name, "keep") for name in self.keep]
         own = roles | own
-        return self.with_formats(replace(schema, keep=keep, **own))
+        return self.with_formats(replace(schema, keep=keep, pooled=self.reach, **own))
 
     def _refuse_on_stream(self, option: str, reason: str) -> None:
         if getattr(self, option):

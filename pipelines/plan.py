@@ -29,6 +29,7 @@ class Tabulator:
         complete: Gives that data, from the more compact fields that were read.
         start: Events before this time are not part of the stream.
         expands: Whether an event may take far more room than its row did.
+        hidden: The field that the item needs, but that is not to be in its data.
         unseen: Counts the events of a table that the history knows nothing of.
     """
 
@@ -36,6 +37,7 @@ class Tabulator:
     complete: Callable[[Fields], Fields] = dict
     start: int = UNTIMED
     expands: bool = False
+    hidden: str | None = None
     unseen: Callable[[pa.Table], int] | None = None
 
     def __call__(self, events: Events) -> Iterator[tuple[pa.Table, Origins]]:
@@ -52,11 +54,14 @@ class Tabulator:
         return self.item(self.complete(events.data))
 
     def _table(self, events: Events) -> pa.Table:
-        data = {**self.complete(events.data), **events.kept}
+        own = self.complete(events.data)
+        data = {**own, **events.kept}
+        fields = {**{name: own[name] for name in own if name != self.hidden}, **events.kept}
+        shown = as_struct(fields) if fields else pa.Array.from_buffers(pa.struct([]), len(events), [None], children=[])
         times = pa.array(events.times, pa.timestamp("ms"))
         keys = {} if events.keys is None else {KEY: events.keys}
         charges = {name: events.data[name] for name in (COST, GROUP) if name in events.data}
-        return pa.table({**keys, TIME: times, ID: events.ids, ITEM: self.item(data), DATA: as_struct(data), **charges})
+        return pa.table({**keys, TIME: times, ID: events.ids, ITEM: self.item(data), DATA: shown, **charges})
 
 
 @dataclass(frozen=True)

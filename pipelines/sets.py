@@ -1,5 +1,7 @@
 """The set pipeline: each event brings its own tokens."""
 
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
@@ -7,10 +9,12 @@ from typing import Any
 import rollsieve
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.objectives import registry
+from rollsieve.pipelines.objectives.reach import picked_column, plan_of_reach
 from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, objective_option
 from rollsieve.pipelines.options import column, option
 from rollsieve.pipelines.pipeline import only
 from rollsieve.pipelines.plan import Item, Plan, Tabulator
+from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.infer.lines import kind_of_lines
 from rollsieve.tables.infer.roles import SET_ROLES
@@ -18,6 +22,9 @@ from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.infer.separators import guess_separator
 from rollsieve.tables.rows import LIST_FIELD
 from rollsieve.tables.schema import Schema
+from rollsieve.windows import TimeWindow, grid_of
+
+MANY_SPANNING = 0.01  # of the groups
 
 
 @dataclass(kw_only=True, eq=False)
@@ -26,8 +33,10 @@ class SetPipeline(registry.TokenPipeline):
 
     objective: str = objective_option(
         "`coverage` picks the most distinct tokens, which favours long and unusual events. `exemplars` picks the most "
-        "typical events, those that hold the window's frequent tokens.",
+        "typical events, those that hold the window's frequent tokens. `reach` pools the tokens of each id, and picks "
+        "the ids that together have the most.",
         AMOUNT_TERMS,
+        more="Reach takes tokens for users: it keeps only their hashes, and rejects a row with none or with no id.",
     )
     tokens: str | None = column(
         "The column of the tokens: a list, tags such as `<a><b>`, or text with separators.",
@@ -51,7 +60,7 @@ class SetPipeline(registry.TokenPipeline):
     group_by: str | None = column(
         "Make one event of a key's rows that share a value of this column. It needs files.",
         more="The rows may stand anywhere in the files. The event's id is that value, its tokens are those of all its "
-        "rows, and its time and other fields are those of the earliest.",
+        "rows, and its time and other fields are those of the earliest. So a run warns if groups span windows.",
     )
 
     def __post_init__(self) -> None:
@@ -80,7 +89,7 @@ class SetPipeline(registry.TokenPipeline):
             separator = guess.separator
             sample.notes += filter(None, [guess.note(name)])
         group = sample.find("group_by")
-        own = {"id": group} if group and not self.id else {}
+        own = {"id": group} if group and not self.id else {"id": picked_column(sample)} if self.reach else {}
         return self._infer_common(sample, {}, separator=separator, group_by=group, **{role: name}, **own)
 
     def _fitted(self, schema: Schema) -> Schema:
@@ -98,6 +107,13 @@ class SetPipeline(registry.TokenPipeline):
             raise ValueError("--objective exemplars takes no --weights: a token weighs as much as it is frequent")
         if input is None:
             self._refuse_on_stream("group_by", "no message says that its group is complete. Publish whole events.")
+        if self.reach:
+            if self.group_by:
+                raise ValueError(
+                    f"--objective reach pools the rows of an id by itself: pass --id {self.group_by} instead"
+                )
+            self._refuse_under_reach("weights")
+            return plan_of_reach("tokens", self.sample)
         tokens: Item = itemgetter("tokens")
         terms = {
             **self.over_tokens(tokens, scratch),
@@ -106,8 +122,34 @@ class SetPipeline(registry.TokenPipeline):
         objective, item = registry.build(self, terms)
         return Plan(objective, Tabulator(item), inputs=[self.weights] if self.weights else [])
 
+    def tally(self, events: Events) -> Mapping[str, int]:
+        if events.last_times is None or not isinstance(self.window, TimeWindow):
+            return {}
+        next_end = grid_of(self.window).next_end
+        return {"groups": len(events), "spanning": int((next_end(events.times) <= events.last_times).sum())}
+
+    def warnings(self, totals: Counter[str]) -> Iterator[str]:
+        if totals["spanning"] > MANY_SPANNING * totals["groups"]:
+            yield (
+                f"warning: {totals['spanning']:,} of {totals['groups']:,} groups span windows, and all their tokens "
+                "count at the time of their first row. To pool the rows of each window, pass --objective reach --id "
+                f"{self.group_by} in place of --group-by."
+            )
+        yield from super().warnings(totals)
+
+    def _against_ties(self) -> str | None:
+        if self.terms != ["coverage"]:
+            return super()._against_ties()
+        return (
+            ", so the newest events win. If the tokens are users, --objective reach picks the ids that reach the most "
+            "of them. --objective exemplars picks the frequent tokens."
+        )
+
     def _against_repeats(self) -> str:
         if self.group_by:
             return super()._against_repeats()
         name = self.id or "with the column of ids"
-        return f"If the rows of an id are one event, pass --group-by {name}. Otherwise pass --one-per-id."
+        return (
+            "To pool an id's tokens in each window, pass --objective reach. If the rows of an id are one event, pass "
+            f"--group-by {name}. Otherwise pass --one-per-id."
+        )

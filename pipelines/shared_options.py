@@ -55,16 +55,16 @@ class SketchOptions:
     )
     themes: bool = option(
         "trends",
-        "Give each pick a `theme` that lasts from slide to slide. It needs the exemplars objective.",
+        "Give each pick a `theme` that lasts from slide to slide. It needs reach or exemplars.",
         default=False,
     )
     rising: int | Duration | None = option(
         "trends",
-        "List what is far more frequent in this last span, such as 3m, than in the rest of the window. It needs the "
-        "exemplars objective.",
+        "List what is far more frequent in this last span, such as 3m, than in the rest of the window. It needs "
+        "reach or exemplars.",
         "SPAN",
         parse=parse.length,
-        more="For a count window, give a number of events.",
+        more="For a count window, give a number of events. Reach counts people, and takes a whole number of slides.",
     )
     budget: float | None = option(
         "constraints",
@@ -106,8 +106,8 @@ class TransformOptions(SketchOptions):
         default=1,
         parse=int,
         more="It is for a key that is too hot for one worker, and divides the proved ratio by min(N, k). It goes with "
-        "neither --steady nor --key-groups. Under exemplars it changes nothing, since every worker already "
-        "thins its own events.",
+        "neither --steady nor --key-groups. Under reach and exemplars it changes nothing, since every worker "
+        "already thins its own events.",
     )
     key_groups: int | None = option(
         "topics",
@@ -139,18 +139,19 @@ class PipelineOptions(TransformOptions):
     )
     sample: int | None = option(
         "exemplars",
-        "The size of the sample from which exemplars are estimated.",
+        "The size of the sample from which reach or exemplars are estimated.",
         "N",
         parse=parse.count,
-        more="The newest slide keeps this many events, the one before it half as many, the next a third, and so on. A "
-        "larger sample gives better counts, and costs time and state. The default depends on the pipeline and "
-        "the window.",
+        more="Under reach it is a window's users, 8,192 by default. Under exemplars the newest slide keeps this many "
+        "events, the one before it half as many, the next a third, and so on, and the default depends on the pipeline "
+        "and the window. A larger sample gives better counts, and costs time and state. A run says so once if it is "
+        "too small.",
     )
     key: str | None = column(
         "Keep one window for each value of this column.", more="Keys stay text, leading zeros included."
     )
     id: str | None = column(
-        "The column of the events' ids.",
+        "The column of the events' ids. Under reach it is what is picked, such as the page.",
         more="Ids stay text, leading zeros included. In a file, an event with no id takes its row number, from 0. "
         "Several files are read at the same time, so the second's rows count from 10,000,000,000, and so on.",
     )
@@ -187,7 +188,7 @@ class PipelineOptions(TransformOptions):
         "constraints",
         "A file of events that the reader knows already. Only what is new beside them counts.",
         "FILE",
-        more="It needs only the columns that the objective reads.",
+        more="It needs only the columns that the objective reads. Under reach those are users, who count as reached.",
     )
     names: str | None = option(
         "output", "A file of ids and names, from which each item's `data` gets a `name`.", "FILE"

@@ -36,10 +36,13 @@ class Schema:
         cost: The column of the events' costs, for a budget.
         quota: The column of the events' groups, for a quota.
         group_by: For sets: rows that share a value of this column make one event.
-        user, lat, lon: For check-ins: the columns of the user, the latitude and the longitude.
+        user: For check-ins, and for clicks under reach: the column of the users.
+        lat, lon: For check-ins: the columns of the latitude and the longitude.
         tokens: For sets: the column of the tokens.
         text: The column of prose, whose words are taken.
         plain_words: Whether the text is kept, and its words are taken without numbers, ids and markup, as `Texts` does.
+        pooled: Whether the rows of one id pool their users, as under reach. A row without an id is then rejected. If
+            check-ins have no column of ids, a place is known by its coordinates.
         keep: The columns that are carried into each item's data.
         time: One column, or two that hold a date and a time of day. If it is the column of the text, each text begins
             with its time.
@@ -79,6 +82,7 @@ class Schema:
     tokens: str | None = None
     text: str | None = None
     plain_words: bool = False
+    pooled: bool = False
     keep: Sequence[str] = ()
     time: Sequence[str] = ()
     timezone: tzinfo = UTC

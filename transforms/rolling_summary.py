@@ -54,8 +54,7 @@ def _configured(
 ) -> tuple[OperatorConfig, str]:
     """The checked config, and `on_error`."""
     given: dict[str, Any] = dict(options)
-    if (on_error := given.pop("on_error", "reject")) not in ("reject", "raise"):
-        raise ValueError(f'on_error must be "reject" or "raise", not {on_error!r}')
+    on_error = given.pop("on_error", "reject")
     of_operator = {name: given.pop(name) for name in OperatorOptions.__annotations__ if name in given}
     return OperatorConfig.of(Settings.of(objective, k, window, **given), **of_operator), on_error
 
@@ -65,6 +64,8 @@ class _RollingSummary(beam.PTransform[PCollection[Element], PCollection[Summary]
 
     def __init__(self, config: OperatorConfig, on_error: str) -> None:
         super().__init__()
+        if on_error not in ("reject", "raise"):
+            raise ValueError(f'on_error must be "reject" or "raise", not {on_error!r}')
         self._config, self._on_error = config, on_error
         self._coder: Any = None
         self._all_outputs = False

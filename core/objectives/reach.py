@@ -62,7 +62,7 @@ class UsersAtPoints(Users):
 
     def points(self, features: Column) -> NDArray[np.float64]:
         starts = np.frombuffer(features.offsets, np.int64)[:-1] // 8
-        return np.frombuffer(features.values, np.float64)[starts[:, None] + np.arange(self.skip // 8)]
+        return np.frombuffer(features.values, np.float64).take(starts[:, None] + np.arange(self.skip // 8))
 
 
 def required_id(id: Any) -> bytes:

@@ -157,12 +157,12 @@ class UserSample:
     def load(self, events: Batch, structure: list[Any]) -> None:
         ids, open_slice, slices, thresholds, self._expired, self._joined = structure
         self._slices, self._thresholds = np.frombuffer(slices, SLICE), np.frombuffer(thresholds, np.uint64)
-        stop = len(events) - len(VISIT)
+        stop = len(events) - len(VISIT.descr)
         self.latest = events.take(np.arange(ids))
         self.codes = self.latest.ids.hashes()
         if open_slice is not None:
             self._open, self._open_rows = [events.take(np.arange(ids, stop))], stop - ids
-            self._open_slice = np.array(open_slice, np.int64).reshape(len(SLICE)).tolist()
+            self._open_slice = np.array(open_slice, np.int64).reshape(len(SLICE.descr)).tolist()
         self._visits = np.empty(len(events.features[stop]) // 8, VISIT)
         for row, name in enumerate(VISIT.names or (), stop):
             self._visits[name] = np.frombuffer(events.features[row], VISIT[name])

@@ -14,7 +14,7 @@ from rollsieve.algorithms.offline import choose, first_that_fit, rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import among, places_in
 from rollsieve.objectives.list_oracle import ListOracle
-from rollsieve.objectives.reach import UsersAtPoints, UserSampling
+from rollsieve.objectives.reach import UserSampling, UsersAtPoints
 from rollsieve.reach.sample import Audience, UserSample
 from rollsieve.reach.visits import unions
 from rollsieve.sampling.doubts import doubt_about
@@ -64,8 +64,7 @@ class ReachSelector:
         self._limits: Limits = {**limits, "one_per_id": False}  # which holds anyway
         self._timed, self._algorithm, self._refine, self._steady = timed, algorithm, refine, steady
         self._has_themes, self._rising = themes, rising
-        skip = self._objective._format().skip
-        self._given = np.frombuffer(b"".join(features[skip:] for features in given), np.uint64)
+        self._given = np.frombuffer(b"".join(given), np.uint64)
         self._picked = np.zeros(0, np.uint64)  # the hashes of the last picks' ids, and for themes of earlier ones
         self._incumbents = 0  # how many of those were in the last summary
         self.evaluations = 0
@@ -151,7 +150,9 @@ class ReachSelector:
 
     def _weights(self, audience: Audience) -> NDArray[np.float64]:
         """The given users are reached already."""
-        return 1.0 - among(audience.users, self._given) if len(self._given) else np.ones(len(audience.users))
+        if not len(self._given):
+            return np.ones(len(audience.users))
+        return np.where(among(audience.users, self._given), 0.0, 1.0)
 
     def _choose(self, candidates: Candidates, weights: NDArray[np.float64]) -> NDArray[np.int64]:
         codes, blank = self._sample.codes[candidates.ids], Column.empty(len(candidates.ids))

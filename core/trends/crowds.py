@@ -66,7 +66,8 @@ class CrowdTest:
         ids = np.flatnonzero(np.logical_or.reduce([audience.sizes > 1 for audience in audiences.values()]))
         places = places_in(sample.codes[ids], self._counts["code"])
         whole = audiences[recent[-1]]
-        needed = math.log(max(min(np.count_nonzero(whole.sizes), len(whole.users)), 1) * len(audiences) / LEVEL)
+        tested = min(int(np.count_nonzero(whole.sizes)), len(whole.users))
+        needed = math.log(max(tested, 1) * len(audiences) / LEVEL)
         surprise = np.zeros(len(ids))
         for span, count in zip(self._spans, recent, strict=True):
             if count:

@@ -1,7 +1,6 @@
 """What the pipelines with vectors share: the kernel, its bandwidth, and a reference file."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,7 +19,6 @@ from rollsieve.tables.decode.events import Events
 
 AUTO = "auto"
 BANDWIDTH_SAMPLE = 256  # events at least, and fewer than twice as many
-MANY_TIED = 0.5  # of the summaries that had a choice
 
 Matrix = NDArray[np.float64]
 
@@ -76,13 +74,14 @@ class VectorPipeline(Pipeline):
         item = vectors.item
         return {"logdet": (lambda: rollsieve.LogDet(bandwidth, kernel), item), "facility": (facility, item)}
 
-    def warnings(self, totals: Counter[str]) -> Iterator[str]:
-        if self.terms == ["logdet"] and self.kernel != "cosine" and totals["tied"] > MANY_TIED * totals["choosing"]:
-            yield (
-                "warning: in most summaries all gains tie: at this bandwidth any events that are a little apart count "
-                "as wholly different, so the newest win. Pass a larger --bandwidth, or --bandwidth auto."
-            )
-        yield from super().warnings(totals)
+    def _against_ties(self) -> str | None:
+        if self.terms != ["logdet"] or self.kernel == "cosine":
+            return super()._against_ties()
+        return (
+            ": at this bandwidth any events that are a little apart count as wholly different, so the newest win. "
+            "Pass a larger --bandwidth, or --bandwidth auto. For the ids that reach the most users, pass --objective "
+            "reach."
+        )
 
 
 def _spread_sample(blocks: Iterable[Events], vectors: Tabulator) -> Matrix:

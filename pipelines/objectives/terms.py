@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from rollsieve.pipelines.options import option
 
-EXEMPLARS = "exemplars"
+EXEMPLARS, REACH = "exemplars", "reach"
 AMOUNT_TERMS = ("probabilistic", "sqrt", "log")
 TOKEN_TERMS = ("coverage", *AMOUNT_TERMS)
 
@@ -18,13 +18,17 @@ class Term(NamedTuple):
     name: str
 
 
+class Unchosen(str):
+    """An objective that is there by default. Other options, or the kind of input, may call for another."""
+
+
 def objective_option(main: str, others: Sequence[str], more: str = "") -> Any:
     """`main` describes a pipeline's chief objectives, and begins with the name of its default in backticks."""
-    default = main.split("`")[1]
+    default = Unchosen(main.split("`")[1])
     terms = (
         f"The other terms are {', '.join(f'`{name}`' for name in others)} and `score`, and an objective of your own as "
         "`MODULE:NAME`, which is found on PYTHONPATH and gets each event's `data` as its item. Terms can be weighted "
-        f"and added, as in `{default}+0.1*score`, but `exemplars` always stands alone."
+        f"and added, as in `{default}+0.1*score`, but `reach` and `exemplars` always stand alone."
     )
     return option("objective", main, "TERMS", default=default, more=f"{more} {terms}".lstrip())
 
@@ -40,8 +44,9 @@ def terms_of(objective: str) -> list[Term]:
         if not (match := _TERM.fullmatch(text)):
             raise ValueError(f"--objective: {text!r} is not a name or WEIGHT*NAME")
         terms.append(Term(float(match[1] or 1), match[2]))
-    if any(term.name == EXEMPLARS for term in terms) and terms != [Term(1, EXEMPLARS)]:
-        raise ValueError("--objective exemplars stands alone: it cannot be weighted, or a term of a sum")
+    for name in (EXEMPLARS, REACH):
+        if any(term.name == name for term in terms) and terms != [Term(1, name)]:
+            raise ValueError(f"--objective {name} stands alone: it cannot be weighted, or a term of a sum")
     return terms
 
 

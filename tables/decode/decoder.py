@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
@@ -21,30 +22,45 @@ def decode(schema: Schema, rows: Rows, times: NDArray[np.int64], ids: pa.Array, 
     """The usable rows; the others get their problems. `times` and `ids` serve where the rows have none."""
     times = Times.of(schema)(rows) if schema.time else times
     keys, groups = (None if column is None else columns.text(rows, column) for column in (schema.key, schema.group_by))
-    data = {**_place(rows, schema), **_tokens(rows, schema), **features(rows, schema)}
+    data = {**_user(rows, schema), **_place(rows, schema), **_tokens(rows, schema), **features(rows, schema)}
     for name, column in (("score", schema.score), ("cost", schema.cost)):
         if column is not None:
             data[name] = pa.array(columns.amounts(rows, column, schema))
     if schema.quota is not None:
         data["group"] = columns.text(rows, schema.quota)
     kept = {column: columns.values(rows, column) for column in schema.keep}
-    events = Events(times, columns.ids(rows, schema.id, ids), data, origins, keys, kept, groups)
+    ids = _pooling_ids(rows, schema, data) if schema.pooled else columns.ids(rows, schema.id, ids)
+    events = Events(times, ids, data, origins, keys, kept, groups)
     usable = np.ones(len(rows), bool)
     usable[list(rows.problems)] = False
     return events.where(usable)
 
 
+def _pooling_ids(rows: Rows, schema: Schema, data: Fields) -> pa.Array:
+    if schema.id is not None:
+        return columns.text(rows, schema.id)
+    return pc.binary_join_element_wise(*(data[name].cast(pa.string()) for name in ("lat", "lon")), ",")
+
+
+def _user(rows: Rows, schema: Schema) -> Fields:
+    if schema.user is None:
+        return {}
+    # Reach takes a number and its digits for one user, so there numbers need not be made text.
+    numbers = rows.array(schema.user) if schema.pooled else None
+    are_whole = numbers is not None and pa.types.is_signed_integer(numbers.type) and not numbers.null_count
+    return {"user": numbers if are_whole else columns.text(rows, schema.user)}
+
+
 def _place(rows: Rows, schema: Schema) -> Fields:
     if schema.lat is None or schema.lon is None:
         return {}
-    user = {} if schema.user is None else {"user": columns.text(rows, schema.user)}
     # No coordinate is in the thousands, so a comma can only be decimal.
     lat = columns.numbers(rows, schema.lat, "latitude", decimal_comma=True)
     lon = columns.numbers(rows, schema.lon, "longitude", decimal_comma=True)
     swapped = "If the columns are swapped, pass --lat and --lon."
     rows.refuse(np.flatnonzero(abs(lat) > 90), lambda row: f"latitude {lat[row]} is outside -90..90. {swapped}")
     rows.refuse(np.flatnonzero(abs(lon) > 180), lambda row: f"longitude {lon[row]} is outside -180..180")
-    return {"lat": pa.array(lat), "lon": pa.array(lon), **user}
+    return {"lat": pa.array(lat), "lon": pa.array(lon)}
 
 
 def _texts(rows: Rows, column: str) -> pa.Array:

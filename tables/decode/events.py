@@ -21,6 +21,7 @@ class Events:
         data: The pipeline's own fields.
         kept: Further fields that the user wants in each item's data.
         groups: What the rows of one event share, while they are still apart.
+        last_times: Once such rows are joined: the time of each event's last.
     """
 
     times: NDArray[np.int64]
@@ -30,6 +31,7 @@ class Events:
     keys: pa.Array | None = None
     kept: Fields = field(default_factory=dict)
     groups: pa.Array | None = None
+    last_times: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
         return len(self.times)

@@ -33,6 +33,40 @@ CHECKIN_ROLES: Roles = {
     "lon": ("lon lng long longitude",),
 }
 CLICK_ROLES: Roles = {**COMMON_ROLES, "features": (f"features vector embedding {LIST_FIELD}",)}
+THINGS = frozenset(
+    [
+        "page",
+        "item",
+        "article",
+        "product",
+        "movie",
+        "film",
+        "video",
+        "track",
+        "song",
+        "story",
+        "content",
+        "post",
+        "book",
+        "listing",
+    ]
+)
+REACH_ROLES: Roles = {
+    **COMMON_ROLES,
+    "id": (
+        " ".join(f"{thing}id" for thing in sorted(THINGS)),
+        "url pageurl pagelocation",
+        "path pagepath uri",
+        " ".join(sorted(THINGS - {"content", "post", "story"})),  # which are often whole texts
+        "sku",
+    ),
+    "user": (
+        *CHECKIN_ROLES["user"],
+        "visitorid customerid memberid readerid",
+        "userpseudoid anonymousid distinctid clientid deviceid",
+        "sessionid session",
+    ),
+}
 SET_ROLES: Roles = {
     **COMMON_ROLES,
     "tokens": ("tokens", f"tags topics items keywords labels products venues users {LIST_FIELD}"),
