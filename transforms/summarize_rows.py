@@ -1,6 +1,6 @@
 """`RollingSummary` for Beam YAML, which can give a transform only rows and plain values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
@@ -25,17 +25,20 @@ class SummarizeRows(beam.PTransform[PCollection[Any], PCollection[Any]]):
     It takes rows with a schema, and gives the rows of `SummaryRows`. `examples/trending.yaml` is a whole pipeline.
 
     Args:
-        objective: The name of a built-in objective, such as "Coverage" or "Exemplars".
+        objective: The name of a built-in objective, such as "Coverage", "Exemplars" or "Reach".
         k: The most items in a summary.
         window: A duration such as "1h" for a time window, or a number of events for a count window.
-        item: The field of the tokens or the vector.
+        item: The field of the tokens or the vector. For "Reach" it holds a user or a list of users, and is left out of
+            an item's data.
         slide: How often to report, as a duration or a number of events. By default windows do not overlap.
-        offset: Moves the starts of time windows from midnight UTC.
+        offset: Moves the starts of time windows from midnight UTC. A count window has none.
         parameters: The objective's arguments by name.
         key: The field for each of whose values a window is kept. By default there is one window.
-        id: The field of the ids. By default an id is a digest of the row and its time.
+        id: The field of the ids. By default an id is a digest of the row and its time. "Reach" needs it.
         time: A field of timestamps, ISO 8601 texts or seconds. By default a row has its Beam timestamp. A row whose
             time is null or unreadable is rejected, as any unusable event is.
+        cost: The field of the costs, for a `budget`.
+        group: The field of the groups, for `per_group`.
         **options: The settings of `RollingSummary` from `epsilon` on, such as `themes` and `lateness`.
 
     >>> posts = [beam.Row(url="/a", at=60, tags=["rain", "rail"]), beam.Row(url="/b", at=90, tags=["rain"])]
@@ -59,20 +62,27 @@ class SummarizeRows(beam.PTransform[PCollection[Any], PCollection[Any]]):
         key: str | None = None,
         id: str | None = None,
         time: str | None = None,
+        cost: str | None = None,
+        group: str | None = None,
         **options: Unpack[RollingSummaryOptions],
     ) -> None:
         super().__init__()
         kinds = {kind.__name__: kind for kind in Compiled.by_name.values() if kind.__name__ in rollsieve.__all__}
         if objective not in kinds:
             raise ValueError(f"objective must be one of {', '.join(sorted(kinds))}, not {objective!r}")
+        if isinstance(window, int) and offset != "0s":
+            raise ValueError(f"offset is for time windows, and a window of {window} counts events")
         step: Any = slide  # which the window checks
+        fields = {"item": item, "id": id, "cost": cost, "group": group}
+        # A function in place of a name is passed on, as `data` is.
+        read: Any = {role: partial(_field, name) if isinstance(name, str) else name for role, name in fields.items()}
+        if kinds[objective] is rollsieve.Reach:
+            read["data"] = partial(_without, item.partition(".")[0])
         self._summarize = RollingSummary.PerKey(
             kinds[objective](**parameters or {}),
             k,
             CountWindow(window, step) if isinstance(window, int) else TimeWindow(window, step, offset=offset),
-            item=partial(_item, attrgetter(item)),
-            id=None if id is None else attrgetter(id),
-            **options,
+            **(read | options),
         )
         self._key, self._time = key, time
 
@@ -100,7 +110,11 @@ def _keyed(row: Any, key: str | None, time: str | None) -> Any:
         return group, _Untimed(ValueError(f"the field {time!r}: {error}"))
 
 
-def _item(read: Callable[[Any], Any], row: Any) -> Any:
+def _field(name: str, row: Any) -> Any:
     if type(row) is _Untimed:
         raise row.error
-    return read(row)
+    return attrgetter(name)(row)
+
+
+def _without(users: str, row: Any) -> dict[str, Any]:
+    return {name: cell for name, cell in row._asdict().items() if name != users}

@@ -1,7 +1,8 @@
 """From the messages of one poll to tables of events, by the same decoder as files."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from rollsieve.pipelines.inputs.stand_ins import Group
 from rollsieve.pipelines.inputs.streams import Inferred, StreamSchema, Warner, decode_groups
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
-from rollsieve.tables.formats.messages import message_rows, text_message_rows
+from rollsieve.tables.formats.messages import decoded, message_rows
 from rollsieve.tables.infer.sample import Origin
 from rollsieve.tables.rows import Rows
-from rollsieve.transforms.live.decoding import payloads_of
 from rollsieve.transforms.live.messages import DeadLetter, Message, Messages
 from rollsieve.transforms.live.payloads import Json, PayloadFormat, unframed_json
 from rollsieve.transforms.live.polling import Decoded, InferringDecoder, MessageDecoder
@@ -39,9 +39,9 @@ class MessageReader:
     def __call__(self, messages: Sequence[Message]) -> Decoded:
         assert self._given is not None
         rows = self.rows(messages)
-        return self.decoded(messages, rows, [(np.arange(len(rows)), rows, self._given)])
+        return self.by_groups(messages, rows, [(np.arange(len(rows)), rows, self._given)])
 
-    def decoded(self, messages: Sequence[Message], rows: Rows, groups: Iterable[Group]) -> Decoded:
+    def by_groups(self, messages: Sequence[Message], rows: Rows, groups: Iterable[Group]) -> Decoded:
         columns = Messages.of(messages)
         times = columns.published()
         parts = decode_groups(groups, rows, times, columns.ids(), _Letters(self.topic, columns))
@@ -56,10 +56,10 @@ class MessageReader:
         return Decoded(elements, outcomes)
 
     def rows(self, messages: Sequence[Message]) -> Rows:
+        values, field = Messages.of(messages).values(), self.pipeline.line_field
         if isinstance(self.format, Json):
-            values, field = unframed_json(Messages.of(messages).values()), self.pipeline.line_field
-            return message_rows(values) if field is None else text_message_rows(values, field)
-        payloads = payloads_of(messages, self.format)
+            return message_rows(unframed_json(values), field)
+        payloads = [decoded(value, self.format._decode) for value in values]
         return Rows.of_values("", range(len(payloads)), payloads, payloads)
 
 
@@ -67,33 +67,31 @@ class InferringReader(InferringDecoder):
     """Fixes the schema by the messages at the start, so that no message's meaning depends on what a poll holds."""
 
     def __init__(self, read: MessageReader, needs_time: bool) -> None:
-        self._read, self._needs_time, self._doubted = read, needs_time, 0
-        self._inferred = Inferred()
+        self._read, self._doubted = read, 0
+        self._stream = StreamSchema(read.pipeline, "the message", Origin.TOPIC, needs_time)
 
     def restore(self, schema: Any) -> None:
-        self.schema, self._inferred = schema, Inferred.from_plain(schema)
+        self.schema, self._stream = schema, replace(self._stream, inferred=Inferred.from_plain(schema))
 
-    def _stream(self) -> StreamSchema:
-        """A new one each time, since a copy of this reader must learn apart from it."""
-        return StreamSchema(self._read.pipeline, "the message", Origin.TOPIC, self._needs_time, self._inferred)
-
-    def _learn(self, stream: StreamSchema) -> None:
-        if stream.inferred is not self._inferred:
-            self.schema, self._inferred = stream.inferred.to_plain(), stream.inferred
+    def _keep(self, stream: StreamSchema) -> None:
+        """Each call works on a copy, since a copy of this reader must learn apart from it."""
+        if stream.inferred is not self._stream.inferred:
+            self.schema, self._stream = stream.inferred.to_plain(), stream
 
     def infer(self, sample: Sequence[Message], last_chance: bool) -> None:
-        if (stream := self._stream()).infer(self._read.rows(sample), 1 if last_chance else QUORUM, not last_chance):
-            self._learn(stream)
+        stream = copy.copy(self._stream)
+        stream.infer(self._read.rows(sample), 1 if last_chance else QUORUM, not last_chance)
+        self._keep(stream)
 
     def __call__(self, messages: Sequence[Message]) -> Decoded:
-        stream, rows = self._stream(), self._read.rows(messages)
+        stream, rows = copy.copy(self._stream), self._read.rows(messages)
         complete = self._doubted + len(messages) < MOST_DOUBTED
         if not (stream.inferred.fields or stream.infer(rows, complete=complete)):  # if no sample has settled it
             self._doubted += len(messages)
             return Decoded([], [rows.problems.get(row, DOUBTED) for row in range(len(rows))])
-        decoded = self._read.decoded(messages, rows, stream.groups(rows))
-        self._learn(stream)
-        return decoded
+        outcome = self._read.by_groups(messages, rows, stream.groups(rows))
+        self._keep(stream)
+        return outcome
 
 
 def reader_for(

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,24 +19,17 @@ _OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*["}]|\xc3\x01|\x00')  # or Avro, 
 _JSON = json.JSONDecoder()
 
 
-def message_rows(payloads: Sequence[bytes | None]) -> Rows:
-    """One row for each payload."""
-    numbers, texts = range(1, len(payloads) + 1), _texts(payloads)
-    rows = None if texts is None else json_rows(texts, "", numbers, payloads, _decoded)
-    return rows or Rows.of_values("", numbers, payloads, list(map(_decoded, payloads)))
-
-
-def text_message_rows(payloads: Sequence[bytes | None], field: str) -> Rows:
-    """As `message_rows`, but what does not begin as a JSON object is a text, in a row that has just that `field`."""
-    is_text = [bool(payload and not _OBJECT.match(payload)) for payload in payloads]
-    if not any(is_text):
-        return message_rows(payloads)
-    numbers = range(1, len(payloads) + 1)
+def message_rows(payloads: Sequence[bytes | None], line_field: str | None = None) -> Rows:
+    """One row for each payload. With a `line_field`, what does not begin as a JSON object is a text in that field."""
+    numbers, value_of = range(1, len(payloads) + 1), partial(decoded, read=read_json)
+    is_text = [bool(payload and not _OBJECT.match(payload)) for payload in payloads] if line_field else []
+    if not (line_field and any(is_text)):
+        rows = None if (texts := _texts(payloads)) is None else json_rows(texts, "", numbers, payloads, value_of)
+        return rows or Rows.of_values("", numbers, payloads, list(map(value_of, payloads)))
     if all(is_text):
-        return LineRows.of("", numbers, arrays.of_texts([as_line(payload or b"") for payload in payloads]), field)
-    values = [
-        {field: as_line(each or b"")} if text else _decoded(each) for each, text in zip(payloads, is_text, strict=True)
-    ]
+        return LineRows.of("", numbers, arrays.of_texts([as_line(payload or b"") for payload in payloads]), line_field)
+    pairs = zip(payloads, is_text, strict=True)
+    values = [{line_field: as_line(payload or b"")} if text else value_of(payload) for payload, text in pairs]
     return Rows.of_values("", numbers, payloads, values)
 
 
@@ -57,9 +51,10 @@ def read_json(payload: bytes) -> Any:
         raise ValueError(f"not valid JSON{avro}: {error}") from None
 
 
-def _decoded(payload: bytes | None) -> Any:
+def decoded(payload: bytes | None, read: Callable[[bytes], Any]) -> Any:
+    """Its value, or the `ValueError` that says why it has none."""
     try:
-        return read_json(filled(payload))
+        return read(filled(payload))
     except ValueError as error:
         return error
 

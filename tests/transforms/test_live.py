@@ -17,7 +17,7 @@ from rollsieve.transforms import Avro, Json, ReadKafka, RollingSummary
 from rollsieve.transforms.files.growing import AppendedFile, FileSeries
 from rollsieve.transforms.files.writing import summary_writer
 from rollsieve.transforms.live.messages import BrokerError, Outgoing
-from rollsieve.transforms.live.pooling import POOLS, Pool
+from rollsieve.transforms.pubsub.connectors import POOLS, Pool
 from rollsieve.transforms.records import to_json
 from support.engines import batch_pipeline, collect, streaming_pipeline
 from support.registry import schema_registry, single_object_header

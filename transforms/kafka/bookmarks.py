@@ -1,8 +1,9 @@
-"""Where a job with time windows has got, kept in a consumer group for a runner that keeps no state."""
+"""Offsets kept in consumer groups: for lag monitors, and as the bookmark of a job whose runner keeps no state."""
 
 import base64
 import contextlib
 import json
+import logging
 import zlib
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,7 @@ import numpy as np
 
 from rollsieve.encoding import plain
 from rollsieve.times import UNTIMED
-from rollsieve.transforms.kafka.client import KafkaTopic, library
-from rollsieve.transforms.kafka.groups import Group
+from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
 from rollsieve.transforms.kafka.position import Position
 from rollsieve.transforms.kafka.survey import Survey
 from rollsieve.transforms.live.gaps import Gap
@@ -25,6 +25,38 @@ from rollsieve.transforms.live.watermark import FUTURE, LOOKBACK, MOST_DISORDER,
 # A broker takes 4 kB beside an offset.
 MOST_GAPS, MOST_EARLY, LONGEST_SCHEMA = 15, 8, 2000
 PUBLISHING = 60_000  # milliseconds that one window's summaries are taken to need, where a bookmark does not tell
+_LOGGER = logging.getLogger(__name__)
+
+
+class Group:
+    """Commits without joining and without waiting. A refusal is logged once, and stops nothing."""
+
+    def __init__(self, topic: KafkaTopic, name: str) -> None:
+        self._topic, self._name, self._warned = topic, name, False
+        self._consumer = topic.consumer({"group.id": name, "on_commit": self._committed})
+
+    def commit(self, offsets: Mapping[int, int], notes: Mapping[int, str] | None = None) -> None:
+        self._consumer.poll(0)
+        place, name = library().TopicPartition, self._topic.name
+        if places := [place(name, number, offset, (notes or {}).get(number, "")) for number, offset in offsets.items()]:
+            try:
+                self._consumer.commit(offsets=places)
+            except library().KafkaException as error:
+                self._committed(error.args[0], ())
+
+    def _committed(self, error: Any, places: Sequence[Any]) -> None:
+        errors = [each for each in (error, *(place.error for place in places)) if each is not None]
+        if errors and not self._warned:
+            self._warned = True
+            _LOGGER.warning("offsets cannot be committed to %s: %s", self._name, self._topic.explain(errors[0]))
+
+    def committed(self) -> list[Any]:
+        partitions = self._topic.partitions(self._consumer)
+        places = [library().TopicPartition(self._topic.name, number) for number in partitions]
+        return [place for place in self._consumer.committed(places, 3 * TIMEOUT_SECONDS) if place.offset >= 0]
+
+    def close(self) -> None:
+        self._consumer.close()
 
 
 class BookmarkPlace(NamedTuple):
@@ -54,7 +86,7 @@ class EarlySpan(NamedTuple):
 
 @dataclass(frozen=True)
 class Bookmark:
-    """How far a job had got.
+    """How far a job with time windows had got.
 
     Attributes:
         closed: All windows that end by then were published.

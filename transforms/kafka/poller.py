@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rollsieve.times import UNTIMED, parse_duration
-from rollsieve.transforms.kafka.bookmarks import Bookmarker, BookmarkPlace
+from rollsieve.transforms.kafka.bookmarks import Bookmarker, BookmarkPlace, Group
 from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
 from rollsieve.transforms.kafka.fetcher import Fetcher
 from rollsieve.transforms.kafka.gap_finder import GapFinder, refuse_unknown_gaps
-from rollsieve.transforms.kafka.groups import Group
 from rollsieve.transforms.kafka.messages import KafkaMessages
 from rollsieve.transforms.kafka.position import Position
 from rollsieve.transforms.kafka.survey import Survey

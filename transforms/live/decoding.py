@@ -17,17 +17,6 @@ FEWEST_AT_ONCE = 50  # times, from which on it pays to read them as a column
 _TIMES = TimeFormat()
 
 
-def payloads_of(messages: Sequence[Message], format: PayloadFormat) -> list[Any]:
-    """Each message's payload, or the `ValueError` that says why it has none."""
-    payloads = []
-    for value in Messages.of(messages).values():
-        try:
-            payloads.append(format._decode(filled(value)))
-        except ValueError as error:
-            payloads.append(error)
-    return payloads
-
-
 def timed_payloads(messages: Sequence[Message], format: PayloadFormat, time: str | Callable[[Any], Any]) -> Decoded:
     """`time` is a field of the payload, or a function of it."""
     time_of, causes = itemgetter(time) if isinstance(time, str) else time, {}

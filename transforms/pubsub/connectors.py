@@ -1,6 +1,7 @@
 """The public Pub/Sub transforms."""
 
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -8,7 +9,9 @@ from typing import Any, Self
 
 import apache_beam as beam
 from apache_beam.io.gcp.pubsub import ReadFromPubSub
-from apache_beam.pvalue import PBegin
+from apache_beam.pvalue import PBegin, PCollection
+from apache_beam.transforms import trigger
+from apache_beam.transforms.window import GlobalWindows, TimestampCombiner
 
 from rollsieve.times import Duration, from_datetime, parse_duration
 from rollsieve.transforms.engine import Engine
@@ -16,11 +19,13 @@ from rollsieve.transforms.live.messages import Message
 from rollsieve.transforms.live.on_direct import PollOnDirect
 from rollsieve.transforms.live.payloads import Json, PayloadFormat
 from rollsieve.transforms.live.polling import Delivery, Horizon, MessageDecoder, ReaderSpec, deliver
-from rollsieve.transforms.live.pooling import Pool
 from rollsieve.transforms.live.publishing import WriteTopic
 from rollsieve.transforms.live.reading import EARLIEST, ReadTopic, payload_decoder, start_time
 from rollsieve.transforms.pubsub.client import PULL_MESSAGES, PubSubSink, checked_path, is_topic_path
 from rollsieve.transforms.pubsub.poller import PubSubPoller
+
+POOLS = 16  # so many threads can work on what comes out
+POOL_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -123,6 +128,45 @@ class ReadPubSub(PubSubSource):
 def _delivered(received: list[Any], decoder: MessageDecoder, path: str) -> Delivery:
     messages = [Message(each.message_id, None, each.data, from_datetime(each.publish_time)) for each in received]
     return deliver(messages, decoder, path)[0]
+
+
+class Pool(beam.PTransform[Any, Any]):
+    """Joins small bundles within a second, up to about `size` elements, and stamps those as the earliest of them.
+
+    The runner does the buffering, so Python makes no trip to state. `GroupIntoBatches` makes some for every element,
+    and holds the watermark only at a batch's first element, which would leave earlier ones behind it late.
+    """
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._size = size
+
+    def expand(self, elements: PCollection[Any]) -> Any:
+        kind: Any = elements.element_type
+        buffering = beam.WindowInto(
+            GlobalWindows(),
+            trigger=trigger.Repeatedly(
+                trigger.AfterAny(trigger.AfterCount(self._size), trigger.AfterProcessingTime(POOL_SECONDS))
+            ),
+            accumulation_mode=trigger.AccumulationMode.DISCARDING,
+            timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST,
+        )
+        return (
+            elements
+            | "Spread" >> beam.Map(_in_any_pool).with_output_types(tuple[int, kind])
+            | "Buffer" >> buffering
+            | "Group" >> beam.GroupByKey()
+            | "Untrigger" >> beam.WindowInto(GlobalWindows())
+            | "Release" >> beam.FlatMapTuple(_elements).with_output_types(kind)
+        )
+
+
+def _in_any_pool(element: Any) -> tuple[int, Any]:
+    return random.randrange(POOLS), element
+
+
+def _elements(pool: int, elements: Iterable[Any]) -> Iterable[Any]:
+    return elements
 
 
 class WritePubSub(WriteTopic):
