@@ -116,8 +116,8 @@ def _with_arguments(kind: Kind) -> Kind:
 class Checkins(CheckinPipeline, _Transform):
     """At every slide, the k places that best represent the window's check-ins, as a `Summary`.
 
-    The default objective needs a `history` file. "exemplars" and "logdet" need none. An item's id is the place, and its
-    data has `lat` and `lon`.
+    With a `history` file the default objective is "coverage". Without one it is "reach": the places that together have
+    the most users. "exemplars" and "logdet" need no users. An item's id is the place, and its data has `lat` and `lon`.
 
     >>> import apache_beam as beam
     >>> from rollsieve import TimeWindow
@@ -138,7 +138,8 @@ class Checkins(CheckinPipeline, _Transform):
 class Clicks(ClickPipeline, _Transform):
     """At every slide, the window's k most different or most typical vectors of features, as a `Summary`.
 
-    Each vector is scaled to unit length. An item's data has its `features`, and any `categories`.
+    Each vector is scaled to unit length. An item's data has its `features`, and any `categories`. Given a `user`, it
+    reads no features, and picks the k ids, such as pages, that together reach the most users.
 
     >>> import apache_beam as beam
     >>> from rollsieve import TimeWindow
@@ -159,7 +160,8 @@ class Clicks(ClickPipeline, _Transform):
 class Sets(SetPipeline, _Transform):
     """At every slide, the window's k events that hold the most, or the most frequent, tokens, as a `Summary`.
 
-    An item's data has its `tokens`.
+    An item's data has its `tokens`. Under "reach" the tokens are users, which the events of one id pool and no item
+    shows.
 
     >>> import apache_beam as beam
     >>> from rollsieve import TimeWindow

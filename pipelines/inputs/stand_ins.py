@@ -45,7 +45,7 @@ class StandIns:
     def _split(self, role: str, positions: Positions, rows: Rows, schema: Schema) -> Iterator[Group]:
         own = list(schema.time) if role == "time" else list(filter(None, [getattr(schema, role)]))
         given = self.pipeline.named_columns().get(role)
-        names = [simplified(given)] if given else " ".join(self.pipeline.ROLES.get(role, ())).split()
+        names = [simplified(given)] if given else " ".join(self.pipeline.roles.get(role, ())).split()
         # A text that was taken only for its many words gives way to any field with a usual name.
         is_guess = role == "text" and _rank(own[0], names, nested=not given) is None
         lacks = ~np.logical_and.reduce([rows.has(name) for name in own]) if own and not is_guess else True

@@ -172,7 +172,7 @@ class StreamSchema:
     @cached_property
     def _expected(self) -> set[str]:
         """The names that the user has given, and the usual ones, simplified."""
-        return Expected(self.pipeline.ROLES, self.pipeline.named_columns()).names
+        return Expected(self.pipeline.roles, self.pipeline.named_columns()).names
 
     def _check_separator(self, rows: Rows, column: str | None) -> None:
         """The first cells with several words settle it. If that was at blanks, a later mark puts it in doubt."""
@@ -234,7 +234,7 @@ def decode_groups(
 
 
 def sample_of(pipeline: Pipeline, name: str, blocks: list[Rows], origin: Origin) -> Sample:
-    return Sample(name, pipeline.ROLES, pipeline.named_columns(), pipeline.read_options(), blocks, origin=origin)
+    return Sample(name, pipeline.roles, pipeline.named_columns(), pipeline.read_options(), blocks, origin=origin)
 
 
 def natural_order(name: str) -> str:
