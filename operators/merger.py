@@ -108,7 +108,8 @@ def merged(answers: Sequence[Answer], settings: Settings) -> Answer:
     events = Batch.merge([Batch.of([event for answer in answers for _, _, event in answer.picks])])
     selector = replace(settings, algorithm="greedy", subwindow=None).new_selector()
     selector.feed(events, 0, len(events), 0)
+    greedy = selector.answer(0, len(events), len(events))
     singles = nlargest(settings.k, chain.from_iterable(answer.singles for answer in answers))
     bound = min(fsum(nlargest(settings.k, (answer.bound for answer in answers))), fsum(singles)) * ROUNDING
-    best = max(answers[0]._replace(picks=selector.answer(0, len(events))[0]), *answers, key=lambda answer: answer.value)
+    best = max(answers[0]._replace(picks=greedy.picks), *answers, key=lambda answer: answer.value)
     return best._replace(events=sum(answer.events for answer in answers), bound=bound, singles=singles)
