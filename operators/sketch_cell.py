@@ -1,16 +1,25 @@
 """The cell of state that holds a key's stage from one timer to the next."""
 
 import os
+from collections import deque
 from collections.abc import Sequence
 
-from rollsieve.operators.backlog import Bag
+import msgpack
+
+from rollsieve.encoding.envelope import reading
+from rollsieve.operators.backlog import Bag, stored_size
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.cursor import Cursor
-from rollsieve.operators.open_sketches import STORED_BYTES
-from rollsieve.operators.packets import Packet
-from rollsieve.operators.stage import Stage
+from rollsieve.operators.feeder import Feeder
+from rollsieve.operators.open_sketches import OPEN_SKETCHES, SKETCH_OVERHEAD, STORED_BYTES
+from rollsieve.operators.packets import Packet, in_order
+from rollsieve.operators.stage import Progress, Stage
+from rollsieve.sketch import Sketch
 
 PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
+SMALLEST_SNAPSHOT = 1 << 18  # bytes. A smaller sketch is simply written again.
+MOST_ENTRIES = 8  # a restore works out this many summaries again, at most
+LARGEST_SHARE = 0.5  # of the snapshot's size, by which a journal may enlarge a checkpoint
 
 
 class SketchCell:
@@ -50,3 +59,79 @@ class SketchCell:
             number = offset + start // PART_SIZE
             self._parts.add(number.to_bytes(4, "big") + memoryview(more)[start : start + PART_SIZE])
         self._cursor.receipt = os.urandom(12) if more else b""
+
+
+class JournalledCell(SketchCell):
+    """Stores a large sample by what it was fed, since most of it stays the same from one slide to the next.
+
+    That is a snapshot of the sketch, and a journal of each later timer's packets, which are compressed already.
+    The sketch stays open in the worker, under the cursor's receipt. A worker that lacks it replays the journal on the
+    snapshot, and writes a new one. So where sketches do not stay open, no journal is ever kept.
+
+    A replay also finds the last summary's picks anew. A release that picks otherwise must allow for that, or its first
+    `entered` and `left` after an upgrade would refer to a summary that was never published.
+    """
+
+    def open(self) -> Stage:
+        cursor = self._cursor
+        sketch, self._closed_before = OPEN_SKETCHES.take(cursor.receipt), cursor.progress.closed
+        self._was_open = sketch is not None
+        self._feeder = _OpenFeeder(self._config, self._key, sketch, cursor.progress) if sketch else self._replayed()
+        return self._feeder
+
+    def _replayed(self) -> "_OpenFeeder":
+        stored, end = self._fetch(), self._cursor.sketch_size
+        sketch = Sketch.from_bytes(stored[:end], self._config.settings) if stored else None
+        feeder = _OpenFeeder(self._config, self._key, sketch, self._cursor.progress)
+        for now, size in self._cursor.journal:
+            with reading():
+                entry = msgpack.unpackb(stored[end : end + size])
+            end += size
+            # The results went out when the entry was written.
+            for batch in in_order(Packet.from_bytes(packet, self._config.fingerprint) for packet in entry):
+                deque(feeder.feed(batch), 0)
+            deque(feeder.advance(now), 0)
+        return feeder
+
+    def store(self, stage: Stage, fed: Sequence[Packet], now: int) -> None:
+        cursor, sketch = self._cursor, self._feeder.sketch
+        if sketch is None:
+            self._replace(b"")
+            return
+        if self._has_room(fed):
+            entry = msgpack.packb([packet.to_bytes(self._config.fingerprint) for packet in fed])
+            self._append(entry, cursor.stored_size)
+            cursor.journal.append((now, len(entry)))
+        else:
+            self._replace(sketch.to_bytes(with_settings=False))
+        # It was measured at the snapshot, and may have grown by as much as the journal holds.
+        heap_bytes = sketch.heap_bytes * cursor.stored_size // cursor.sketch_size
+        OPEN_SKETCHES.put(cursor.receipt, sketch, SKETCH_OVERHEAD + heap_bytes)
+
+    def _has_room(self, fed: Sequence[Packet]) -> bool:
+        cursor = self._cursor
+        size = cursor.stored_size + stored_size(fed)
+        return (
+            self._was_open
+            and cursor.sketch_size >= SMALLEST_SNAPSHOT
+            and size <= (1 + LARGEST_SHARE) * cursor.sketch_size
+            and len(cursor.journal) < MOST_ENTRIES
+            and cursor.progress.closed <= self._closed_before + self._config.settings.grid.slide
+        )
+
+
+class _OpenFeeder(Feeder):
+    """Takes and gives its sketch as it is, and not as bytes."""
+
+    def __init__(self, config: OperatorConfig, key: bytes, sketch: Sketch | None, progress: Progress) -> None:
+        super().__init__(config, key, b"", progress)
+        self._sketch = sketch
+
+    @property
+    def sketch(self) -> Sketch | None:
+        return self._sketch
+
+
+def cell_for(config: OperatorConfig, stage: type[Stage]) -> type[SketchCell]:
+    """Only a sample of a time window is both large and fed whole slides."""
+    return JournalledCell if stage is Feeder and config.thins else SketchCell

@@ -32,7 +32,7 @@ class Progress:
 
     Attributes:
         closed: Events before this time can no longer go in.
-        horizon: Of a shard: it must close every window that ends by then. See `markers`.
+        horizon: Of a shard: it must close every window that ends by then. See `shard`.
     """
 
     closed: int = UNTIMED

@@ -7,8 +7,8 @@ from rollsieve.operators.backlog import Backlog, Bag, packets_of, stored_size
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.cursor import Cell, Cursor
 from rollsieve.operators.gauges import Gauges
-from rollsieve.operators.journal import cell_for
 from rollsieve.operators.packets import Packet, in_order, split_at
+from rollsieve.operators.sketch_cell import cell_for
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Result, Stage
 from rollsieve.times import UNTIMED, format_millis

@@ -36,18 +36,6 @@ class Launch:
     flink: FlinkOptions | None = None
     savepoint: Savepoint | None = None
 
-    @property
-    def in_process(self) -> bool:
-        return self.engine.in_process
-
-    @property
-    def on_dataflow(self) -> bool:
-        return self.engine.on_dataflow
-
-    @property
-    def direct(self) -> bool:
-        return self.engine.direct
-
     def run(self, wait: bool, report: Report = lambda line: None, identity: str = "") -> Any:
         """Live jobs of one `identity` would publish the same summaries, so a Flink cluster runs only one."""
         if self.flink is not None:

@@ -15,13 +15,15 @@ from rollsieve.operators.bounded.dofn import JoinGroupsFn, SummarizeGroupFn
 from rollsieve.operators.bounded.groups import as_group_packets
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.error_policy import ErrorPolicy
+from rollsieve.operators.feeder import Feeder
+from rollsieve.operators.key_group import KeyGroup, in_groups
 from rollsieve.operators.key_order import in_one_spelling
 from rollsieve.operators.merger import Merger
 from rollsieve.operators.outputs import LATE, LEASES, REJECTED, with_types
 from rollsieve.operators.packets import Stamped, as_packets
 from rollsieve.operators.packing.buffer import KeyedBatch
 from rollsieve.operators.packing.dofns import Ship
-from rollsieve.operators.routing import first_stage, route
+from rollsieve.operators.shard import Shard, with_markers
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Stage
 from rollsieve.operators.stateful_dofn import SummarizeFn, TypeCheckedSummarizeFn
@@ -107,6 +109,22 @@ class SummarizeStream(_Summarize):
         kind = TypeCheckedSummarizeFn if checked else SummarizeFn
         summarize = kind(self._config, stage, partial(as_packets, self._config), self._errors, self._coder)
         return _apply(packets, label, summarize, {"main": output_type})
+
+
+def first_stage(config: OperatorConfig, bounded: bool) -> type[Stage]:
+    """A bounded run groups its keys anyway."""
+    if config.shards > 1:
+        return Shard
+    return KeyGroup if config.key_groups and not bounded else Feeder
+
+
+def route(config: OperatorConfig, batches: Iterable[KeyedBatch]) -> Iterator[Stamped]:
+    """The packets for a stream's first stage."""
+    if config.shards > 1:
+        batches = with_markers(config, batches)
+    elif config.key_groups:
+        batches = in_groups(config, batches)
+    return as_packets(config, batches)
 
 
 def _route(config: OperatorConfig, errors: ErrorPolicy, batches: Iterable[KeyedBatch]) -> Iterator[Stamped]:

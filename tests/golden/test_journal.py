@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 
 from rollsieve import Exemplars, TimeWindow
-from rollsieve.operators import journal
+from rollsieve.operators import sketch_cell
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.cursor import Cursor
 from rollsieve.operators.packing.single_events import Fields
@@ -44,7 +44,7 @@ def test_a_stored_journal_carries_on():
 if __name__ == "__main__":
     with EXPECTED.open("x") as file:
         file.write(json.dumps(outline(uninterrupted())) + "\n")
-    journal.SMALLEST_SNAPSHOT, journal.LARGEST_SHARE = 0, 100
+    sketch_cell.SMALLEST_SNAPSHOT, sketch_cell.LARGEST_SHARE = 0, 100
     runner = FakeRunner(CONFIG, FIELDS).send(EVENTS[:25]).advance(20_000)
     with FILE.open("xb") as file:
         file.write(msgpack.packb([list(runner.state.items()), list(runner.timers.items())]))

@@ -13,7 +13,7 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.transforms.window import TimestampedValue
 
 from rollsieve import Exemplars, LogDet, TimeWindow
-from rollsieve.operators import journal, sketch_cell, timeline
+from rollsieve.operators import sketch_cell, timeline
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.cursor import Cursor
 from rollsieve.operators.open_sketches import OPEN_SKETCHES, STORED_BYTES, Cache
@@ -47,8 +47,8 @@ class OneWorker(FakeRunner):
 
 @pytest.fixture(autouse=True)
 def new_process(monkeypatch):
-    monkeypatch.setattr(journal, "SMALLEST_SNAPSHOT", 0)
-    monkeypatch.setattr(journal, "LARGEST_SHARE", 100)
+    monkeypatch.setattr(sketch_cell, "SMALLEST_SNAPSHOT", 0)
+    monkeypatch.setattr(sketch_cell, "LARGEST_SHARE", 100)
     monkeypatch.setattr(sketch_cell, "PART_SIZE", 1000)
     OPEN_SKETCHES.clear()
     STORED_BYTES.clear()
@@ -74,7 +74,7 @@ def test_going_back_to_a_checkpoint_changes_no_summary(config, seed, monkeypatch
     assert in_order(runner.advance().summaries) == in_order(expected)
 
 
-@pytest.mark.parametrize("entries", range(journal.MOST_ENTRIES + 1))
+@pytest.mark.parametrize("entries", range(sketch_cell.MOST_ENTRIES + 1))
 def test_another_worker_carries_on_from_a_journal_of_any_length(entries):
     runner = OneWorker(CONFIG, BY_NAME)
     for number, events in enumerate(SLIDES):
@@ -87,7 +87,7 @@ def test_another_worker_carries_on_from_a_journal_of_any_length(entries):
 
 
 def test_a_journal_stays_within_its_share_and_is_not_kept_for_a_sketch_that_was_not_open(monkeypatch):
-    monkeypatch.setattr(journal, "LARGEST_SHARE", 3)
+    monkeypatch.setattr(sketch_cell, "LARGEST_SHARE", 3)
     runner, shares = OneWorker(CONFIG, BY_NAME), []
     for number in range(7):
         shares += [cursor.stored_size / cursor.sketch_size for cursor in runner.slide(number, SLIDES[number]).cursors()]
@@ -125,7 +125,7 @@ def test_bundles_that_beam_repeats_change_no_summary():
 
 
 def test_an_open_sample_is_counted_at_about_what_it_holds(monkeypatch):
-    monkeypatch.setattr(journal, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(sketch_cell, "MOST_ENTRIES", 0)
     chance, runner = random.Random(0), OneWorker(OperatorConfig(Settings.of(Exemplars(sample=50), 3, WINDOW)), BY_NAME)
     tracemalloc.start()
     try:

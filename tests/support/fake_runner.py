@@ -13,8 +13,8 @@ from rollsieve.operators.packets import as_packets
 from rollsieve.operators.packing.buffer import Buffer
 from rollsieve.operators.packing.packer import pack
 from rollsieve.operators.packing.single_events import Fields
-from rollsieve.operators.routing import first_stage, route
 from rollsieve.operators.timeline import Timeline
+from rollsieve.transforms.summarize_packets import first_stage, route
 
 FIELDS = Fields(item=itemgetter("tags"), id=itemgetter("url"))
 BAGS = ("inbox", "shelf_1", "shelf_2", "shelf_3", "shelf_4")

@@ -14,7 +14,6 @@ from rollsieve.transforms import ReadKafka
 from rollsieve.transforms.kafka.poller import KafkaPoller
 from rollsieve.transforms.kafka.position import backlog_at
 from rollsieve.transforms.live import on_portable
-from rollsieve.transforms.live.connections import ConnectionCache
 
 LONG_AGO = 1_000_000_000
 
@@ -66,10 +65,10 @@ class Job:
 
 @pytest.fixture
 def kept(monkeypatch):
-    monkeypatch.setattr(on_portable, "_KEPT", connections := ConnectionCache(600))
+    monkeypatch.setattr(on_portable, "_KEPT", connections := on_portable._KeptReaders(600))
     yield connections
     for _, reader in connections._kept.values():
-        reader.close()
+        reader.poller.close()
 
 
 @pytest.mark.parametrize("round_trip", [20, 150])

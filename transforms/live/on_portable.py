@@ -5,6 +5,7 @@ both go back to the same moment and no event counts twice.
 """
 
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +22,9 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.transforms.engine import Engine
-from rollsieve.transforms.live.connections import ConnectionCache
 from rollsieve.transforms.live.polling import Delivery, ResumablePoller
 from rollsieve.transforms.live.progress import post_progress
-from rollsieve.transforms.live.shares import FLINK_KEY_GROUPS, plain_shares, shares_on_flink
+from rollsieve.transforms.live.shares import FLINK_KEY_GROUPS, shares_on_flink
 
 START, DONE = b"start", b"done"
 # Runners learn the watermark only when a turn ends, but pause between two turns.
@@ -51,9 +51,6 @@ class _Reader:
     due: float
     rested: float
 
-    def close(self) -> None:
-        self.poller.close()
-
     def turn_seconds(self) -> float:
         """A short turn that ended before the first messages came might be followed by another, for ever."""
         return LONG_TURN_SECONDS if self.poller.behind or self.poller.is_warming_up() else TURN_SECONDS
@@ -69,7 +66,40 @@ class _Reader:
         return PAUSE_SECONDS
 
 
-_KEPT = ConnectionCache[_Reader](UNUSED_SECONDS)  # they outlive turns and DoFn instances
+class _KeptReaders:
+    """A reader is closed after lying here for about `seconds`. One that has been taken is its taker's alone."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._kept: dict[tuple[str, int], tuple[float, _Reader]] = {}
+        self._lock, self._sweeping = threading.Lock(), False
+
+    def take(self, name: tuple[str, int]) -> _Reader | None:
+        with self._lock:
+            return self._kept.pop(name)[1] if name in self._kept else None
+
+    def keep(self, name: tuple[str, int], reader: _Reader) -> None:
+        with self._lock:
+            replaced, self._kept[name] = self._kept.get(name), (time.monotonic(), reader)
+            if not self._sweeping:
+                self._sweeping = True
+                threading.Thread(target=self._sweep, daemon=True).start()
+        if replaced is not None:
+            replaced[1].poller.close()
+
+    def _sweep(self) -> None:
+        sweeping = True
+        while sweeping:
+            time.sleep(self.seconds / 4)
+            with self._lock:
+                names = [name for name, (since, _) in self._kept.items() if since < time.monotonic() - self.seconds]
+                unused = [self._kept.pop(name)[1] for name in names]
+                sweeping = self._sweeping = bool(self._kept)
+            for reader in unused:
+                reader.poller.close()
+
+
+_KEPT = _KeptReaders(UNUSED_SECONDS)  # they outlive turns and DoFn instances
 
 
 class PollOnPortable(beam.PTransform[Any, Any]):
@@ -84,9 +114,10 @@ class PollOnPortable(beam.PTransform[Any, Any]):
     def expand(self, start: PBegin) -> Any:
         on_flink = Engine.of(start.pipeline).on_flink
         groups = start.pipeline.options.view_as(FlinkRunnerOptions).max_parallelism
-        groups = groups if groups > 0 else FLINK_KEY_GROUPS
         # Each share names the number of readers, so that a restored job keeps the split that it was saved with.
-        listed = shares_on_flink(self._readers, groups) if on_flink else plain_shares(self._readers)
+        listed = [(reader, self._readers) for reader in range(self._readers)]
+        if on_flink:
+            listed = shares_on_flink(self._readers, groups if groups > 0 else FLINK_KEY_GROUPS)
         shares = start | "Start" >> beam.Impulse() | "Shares" >> beam.FlatMap(_shares, listed)
         poll = _PollFn(self._open_poller, self._backlog, needs_rests=on_flink, inherited=self._inherited)
         return shares | "Poll" >> beam.ParDo(poll).with_output_types(Delivery)

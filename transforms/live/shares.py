@@ -14,10 +14,6 @@ Share = tuple[int, int]
 FLINK_KEY_GROUPS = 128  # its default, up to a parallelism of 85
 
 
-def plain_shares(readers: int) -> list[Share]:
-    return [(reader, readers) for reader in range(readers)]
-
-
 def shares_on_flink(readers: int, key_groups: int) -> list[Share]:
     """Spread evenly over the workers. Flink places a reader by its share's hash, which would leave some idle.
 
