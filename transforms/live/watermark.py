@@ -1,4 +1,4 @@
-"""A watermark from the times in the payloads. For Kafka it is the least of these:
+"""A watermark from the times in the payloads. For Kafka and pipes it is the least of these:
 
 1. Each partition's own: the earliest time among its last 100 messages. A message that was read more than the patience
    ago no longer counts, unless it is one of the last three.
