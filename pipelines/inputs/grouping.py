@@ -84,7 +84,8 @@ def _merged(rows: Events) -> Events:
     else:
         lists = tokens.to_pylist()
         tokens = plain_array(list(chain(*lists[start:stop])) for start, stop in pairwise([*starts, len(lists)]))
-    return replace(events, data={**events.data, "tokens": tokens}, origins=_GroupOrigins(events.groups), groups=None)
+    data, last_times = {**events.data, "tokens": tokens}, np.maximum.reduceat(rows.times[order], starts)
+    return replace(events, data=data, origins=_GroupOrigins(events.groups), groups=None, last_times=last_times)
 
 
 def _numbered(names: pa.Array) -> NDArray[np.int64]:

@@ -48,7 +48,7 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     columns = sorted(pipeline.named_columns().items())
     # The same for jobs that would publish the same summaries in the same place.
     identity = [options.input, options.output, job.config.settings.fingerprint, columns]
-    with _reporting(report, status_every, sources.horizon_of(job)) if launch.engine.in_process else nullcontext():
+    with _reporting(job, report, status_every) if launch.engine.in_process else nullcontext():
         launch.run(wait=not launch.engine.on_dataflow, report=report, identity=repr(identity))
 
 
@@ -87,7 +87,7 @@ def _letter(skipped: SkippedEvent) -> DeadLetter:
 
 
 @contextmanager
-def _reporting(report: Report, every: int, horizon: Horizon | None) -> Iterator[None]:
+def _reporting(job: Job, report: Report, every: int) -> Iterator[None]:
     """Status lines and totals, if the workers are in this process. `every` is in milliseconds, or 0 for no lines."""
     done, began = threading.Event(), time.monotonic()
 
@@ -95,7 +95,7 @@ def _reporting(report: Report, every: int, horizon: Horizon | None) -> Iterator[
         before, then = BOARD.counts(), began
         while not done.wait(every / 1000):
             counts, now = BOARD.counts(), time.monotonic()
-            report(_status_line(counts, counts - before, now - then, horizon))
+            report(_status_line(counts, counts - before, now - then, sources.horizon_of(job)))
             before, then = counts, now
 
     if every:
@@ -105,6 +105,8 @@ def _reporting(report: Report, every: int, horizon: Horizon | None) -> Iterator[
     finally:
         done.set()
         counts = BOARD.counts()
+        for warning in job.pipeline.warnings(counts):  # of the summaries: the readers have warned of the events
+            report(warning)
         report(f"in all: {counts['messages']:,} messages in {_span(time.monotonic() - began)}, {_totals(counts)}")
 
 

@@ -11,8 +11,6 @@ from datetime import datetime
 from typing import IO, Any
 
 import fastavro
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
@@ -21,6 +19,7 @@ from rollsieve.pipelines.job.whole_windows import Ledger, Published
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.formats.files import is_stream
 from rollsieve.times import UNTIMED, format_millis, from_datetime
+from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.growing import AVRO, GZIP, drop_torn_write, series_since
 from rollsieve.transforms.kafka.bookmarks import Bookmark, BookmarkPlace
 from rollsieve.transforms.kafka.client import KafkaTopic, library
@@ -104,7 +103,7 @@ def _records(job: Job, since: int) -> Iterator[Any]:
             yield from _in_file(file)
     elif not output.startswith(PUBSUB):
         for path in series_since(output, since):
-            with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            with BeamFiles().open(path) as file:
                 yield from _in_file(file)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import uuid
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from rollsieve.answer import Id
+from rollsieve.pipelines.job.outputs import examine
 from rollsieve.runners.collector import tune_worker
 from rollsieve.summary import Summary
 from rollsieve.times import UNTIMED, from_datetime
@@ -155,7 +157,8 @@ class WholeWindows(beam.DoFn):
                 summary = following(summary, ())  # every window before it was withheld
         elif gaps or self.restored_from:
             summary = self._renamed(summary, gaps)  # its positions do not count from the topic's first message
-        BOARD.count(summaries=1)
+        examine(summary, signs := Counter[str]())
+        BOARD.count(**signs)
         yield summary
 
     def _withholds(self, gap: Gap) -> bool:

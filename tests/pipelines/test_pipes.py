@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from rollsieve import CountWindow, Exemplars, TimeWindow
+from rollsieve.operators import feeder
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.in_process import InProcess
 from rollsieve.operators.packing import buffer
@@ -98,6 +99,7 @@ def run_on_pipe(run, monkeypatch):
 
     def run_on_pipe(command, content, *flags):
         os.mkfifo("pipe")
+        feeder._WARNED.clear()  # as in a process of its own
         threading.Thread(target=Path("pipe").write_text, args=[content], daemon=True).start()
         with monkeypatch.context() as patch:
             if command == "texts":
@@ -130,21 +132,21 @@ EXTRAS = ["--key=host", "--keep=user", "--names=names.csv", "--steady=0.05", "--
 EXTRAS += ["--cost=cost --budget=4", "--given=given.jsonl", "--key-groups=2"]
 OWN_FLAGS = {
     "texts": ["--sample=8", "--no-themes", ""],
-    "sets": ["--tokens=tags", "--tokens=tags --objective=exemplars"],
-    "clicks": ["--features=x,y", "--features=x,y --objective=exemplars"],
-    "checkins": ["--objective=exemplars", "--objective=logdet"],
+    "sets": ["--tokens=tags", "--tokens=tags --objective=exemplars", "--tokens=tags --objective=reach --id=place"],
+    "clicks": ["--features=x,y", "--features=x,y --objective=exemplars", "--user=user --id=place"],
+    "checkins": ["--objective=exemplars", "--objective=logdet", "--objective=reach"],
 }
 
 
 @pytest.mark.parametrize(
-    ("command", "seed"), [(command, seed) for command in OWN_FLAGS for seed in range(12 if command == "texts" else 2)]
+    ("command", "seed"), [(command, seed) for command in OWN_FLAGS for seed in range(12 if command == "texts" else 3)]
 )
 def test_a_pipe_gives_what_its_file_gives(run, run_on_pipe, command, seed):
     chance = random.Random(f"{command} {seed}")
     lines = list(rows_with_pauses(chance))
     Path("given.jsonl").write_text("".join(lines[:3]))
     Path("names.csv").write_text("id,name\n" + "".join(f"e{n:03},event {n}\n{n},place {n}\n" for n in range(500)))
-    chosen = [chance.choice(OWN_FLAGS[command]), *(extra for extra in EXTRAS if chance.random() < 0.5)]
+    chosen = [OWN_FLAGS[command][seed % 3], *(extra for extra in EXTRAS if chance.random() < 0.5)]
     flags = ["--k=3", *chance.choice(WINDOWS), *" ".join(chosen).split()]
 
     def outcome(result):
@@ -153,6 +155,7 @@ def test_a_pipe_gives_what_its_file_gives(run, run_on_pipe, command, seed):
         told = [line for line in result.stderr.splitlines() if "summarized" in line or "warning" in line]
         return summaries, sorted((reject["line"], reject["cause"], reject["row"]) for reject in result.rejects), told
 
+    feeder._WARNED.clear()
     of_file = outcome(run(command, "".join(lines), *flags))
     assert len(of_file[0]) > 5
     assert len(of_file[1]) >= 10

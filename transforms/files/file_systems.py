@@ -1,4 +1,4 @@
-"""Input from any file system that Beam knows, such as gs:// or s3://."""
+"""Files on any file system that Beam knows, such as gs:// or s3://."""
 
 from dataclasses import dataclass
 from typing import IO, cast
@@ -19,3 +19,6 @@ class BeamFiles:
 
     def open(self, url: str) -> IO[bytes]:
         return cast(IO[bytes], FileSystems.open(url, compression_type=CompressionTypes.UNCOMPRESSED))
+
+    def create(self, url: str) -> IO[bytes]:
+        return cast(IO[bytes], FileSystems.create(url, compression_type=CompressionTypes.UNCOMPRESSED))

@@ -14,10 +14,10 @@ from collections.abc import Sequence
 from typing import IO, cast
 
 import fastavro
-from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.tables.formats.files import STANDARD, is_stream
+from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.staging import opened, writing_to
 from rollsieve.transforms.files.writing import Writer
 from rollsieve.transforms.live.messages import Outgoing
@@ -107,7 +107,7 @@ class FileSeries(Sink):
     def write(self, messages: Sequence[Outgoing]) -> list[Outgoing]:
         stem, suffix = _series_parts(self.name)
         path = f"{stem}-{wall_clock()}-{uuid.uuid4().hex[:8]}{suffix}"
-        with FileSystems.create(f"{path}.partial", compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with writing_to(path), BeamFiles().create(f"{path}.partial") as file:
             self._writer(file, [message.value or b"" for message in messages])
         FileSystems.rename([f"{path}.partial"], [path])
         return []
@@ -116,9 +116,8 @@ class FileSeries(Sink):
 def series_since(name: str, time: int) -> list[str]:
     """The files that a `FileSeries` has written since then, in order. Raises OSError."""
     stem, suffix = _series_parts(name)
-    [found] = FileSystems.match([f"{stem}-*{suffix}"])
     pattern = re.compile(rf"{re.escape(stem)}-(\d+)-[0-9a-f]{{8}}{re.escape(suffix)}")
-    matches = filter(None, (pattern.fullmatch(file.path) for file in found.metadata_list))
+    matches = filter(None, map(pattern.fullmatch, BeamFiles().match(f"{stem}-*{suffix}")))
     return sorted(match[0] for match in matches if int(match[1]) >= time)
 
 

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import IO
 
-from apache_beam.io.filesystem import BeamIOError, CompressionTypes
+from apache_beam.io.filesystem import BeamIOError
 from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD, is_stream
+from rollsieve.transforms.files.file_systems import BeamFiles
 
 
 class StagedFile:
@@ -30,7 +31,7 @@ class StagedFile:
         if "://" not in self.path:
             self.path = os.path.abspath(self.path)
         with writing_to(name):
-            FileSystems.create(self.path, compression_type=CompressionTypes.UNCOMPRESSED).close()
+            BeamFiles().create(self.path).close()
 
     def publish(self) -> None:
         with writing_to(self.name):

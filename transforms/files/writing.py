@@ -17,14 +17,13 @@ from typing import IO, Any, cast
 
 import apache_beam as beam
 import zstandard
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 from apache_beam.pvalue import PCollection
 from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.summary import Summary
 from rollsieve.times import from_datetime
 from rollsieve.transforms import records
+from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.staging import writing_to
 
 RUN_SIZE = 1 << 25  # bytes sorted in memory at a time
@@ -84,7 +83,7 @@ def _write(group: Any, path: str, writer: Any) -> None:
     """Takes a number with runs or their paths, and a `Writer`. Beam 2.60 fails on such annotations."""
     with tempfile.TemporaryDirectory(prefix="rollsieve-") as folder:
         runs = [run if isinstance(run, str) else _stored(run, folder) for run in group[1]]
-        with writing_to(path), FileSystems.create(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with writing_to(path), BeamFiles().create(path) as file:
             writer(file, _merged(runs))
 
 
