@@ -88,9 +88,6 @@ class _RollingSummary(beam.PTransform[PCollection[Element], PCollection[Summary]
         hints = IOTypeHints.empty().with_input_types(self._input_hint)
         return hints if self._all_outputs else hints.with_output_types(Summary)
 
-    def _follows_trends(self) -> bool:
-        return self._config.settings.themes or self._config.settings.rising is not None
-
     def default_label(self) -> str:
         return f"RollingSummary.{type(self).__name__}"
 
