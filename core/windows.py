@@ -36,6 +36,10 @@ class Grid:
         """The first window end after the point."""
         return self.slide_start(point - self.size) + self.slide + self.size
 
+    def next_boundary(self, point: int) -> int:
+        """The first point after this one at which a window starts or ends."""
+        return min(self.slide_start(point) + self.slide, self.next_end(point))
+
     def last_end(self, point: Points) -> Points:
         """The last window end at or before the point."""
         return self.next_end(point) - self.slide

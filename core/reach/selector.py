@@ -85,12 +85,11 @@ class ReachSelector:
         # Windows that get no answer still end a slice. Otherwise `rising` would have fewer slices to compare.
         row, grid = start, self._grid
         while row < stop:
-            if position in (grid.last_end(position), grid.slide_start(position)):
+            if position == grid.next_boundary(position - 1):
                 self._close_slice()
                 if slide:
                     self.expire(grid.next_end(position) - size)
-            boundary = min(grid.next_end(position), grid.slide_start(position) + grid.slide)
-            count = min(boundary - position, stop - row)
+            count = min(grid.next_boundary(position) - position, stop - row)
             self._sample.add(batch.rows(row, row + count), position)
             row, position = row + count, position + count
         return stop - start

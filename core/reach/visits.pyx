@@ -78,41 +78,43 @@ def merge(
     Returns the visits, each slice's threshold, and a flag for each of the new entries that has become a visit.
     """
     cdef Room room = Room(limits[0], limits[1], limits[2])
-    cdef Py_ssize_t old = 0, new = 0, count = 0, first, oldest = 0, users_since = 0, visits_since = 0, i
+    cdef Py_ssize_t old = 0, new = 0, count = 0, first = 0, oldest = 0, users_since = 0, visits_since = 0
     merged = np.empty(len(held) + len(users), VISIT)
     cdef Visit[::1] visits = merged
     cdef uint64_t[::1] thresholds = np.full(slices, EVERYONE, np.uint64)
     cdef uint8_t[::1] taken = np.zeros(len(users), np.uint8)
-    cdef int64_t[::1] users_in = np.zeros(slices, np.int64), visits_in = np.zeros(slices, np.int64)
+    # Each slice's counts stand one place further on, after those of the expired visits.
+    cdef int64_t[::1] users_in = np.zeros(slices + 1, np.int64), visits_in = np.zeros(slices + 1, np.int64)
     cdef int64_t[::1] last_taken = np.full(id_count, -1, np.int64)  # where each id last stood among the new visits
-    cdef uint64_t user
-    cdef int64_t id, slice
+    cdef Visit visit = Visit(0, 0, 0)
+    cdef uint64_t user = 0  # whose visits begin at `first`
+    cdef bint is_new, is_last, stays
+    # A user has too few visits for a loop over them, whose end the processor could not foresee.
     with nogil:
-        while oldest < slices and (old < held.shape[0] or new < users.shape[0]):
-            user = users[new] if new < users.shape[0] else UINT64_MAX
-            user = min(user, held[old].user) if old < held.shape[0] else user
-            first = count
-            while new < users.shape[0] and users[new] == user:
-                if last_taken[ids[new]] < first and count - first < room.ids_per_user:
-                    visits[count] = Visit(user, ids[new], slices - 1)
-                    last_taken[ids[new]], taken[new] = count, True
-                    count += 1
-                new += 1
-            visits_in[slices - 1] += count - first
-            while old < held.shape[0] and held[old].user == user:
-                id, slice = id_now[held[old].id], slice_now[held[old].slice]
-                if slice >= oldest and last_taken[id] < first and count - first < room.ids_per_user:
-                    visits[count] = Visit(user, id, slice)
-                    visits_in[slice] += 1
-                    count += 1
-                old += 1
-            if count > first:
-                users_in[visits[first].slice] += 1
-                users_since, visits_since = users_since + 1, visits_since + count - first
-            while oldest < slices and (users_since > room.users or visits_since > room.visits):
+        while True:
+            is_new = new < users.shape[0] and (old == held.shape[0] or users[new] <= held[old].user)
+            is_last = not is_new and old == held.shape[0]
+            if is_new:
+                visit = Visit(users[new], ids[new], slices - 1)
+            elif not is_last:
+                visit = Visit(held[old].user, id_now[held[old].id], slice_now[held[old].slice])
+            while ((users_since > room.users) | (visits_since > room.visits)) & (is_last | (visit.user != user)):
                 thresholds[oldest] = user
-                users_since, visits_since = users_since - users_in[oldest], visits_since - visits_in[oldest]
                 oldest += 1
+                users_since, visits_since = users_since - users_in[oldest], visits_since - visits_in[oldest]
+            if is_last or oldest == slices:
+                break
+            first += (count - first) * (visit.user != user)
+            user = visit.user
+            stays = (visit.slice >= oldest) & (last_taken[visit.id] < first) & (count - first < room.ids_per_user)
+            if is_new and stays:
+                last_taken[visit.id], taken[new] = count, True
+            visits[count] = visit
+            users_in[visit.slice + 1] += stays & (count == first)
+            users_since += stays & (count == first)
+            visits_in[visit.slice + 1] += stays
+            visits_since += stays
+            count, new, old = count + stays, new + is_new, old + (not is_new)
     return merged[:count], thresholds.base, taken.base.view(np.bool_)
 
 
@@ -134,7 +136,7 @@ def by_id(const Visit[::1] visits, uint64_t threshold, int32_t first_slice, Py_s
     """Of the visits below the threshold, from that slice on: the users, each id's list of their numbers, and the most
     ids that one user has. The lists lie end to end, so there are also their bounds.
     """
-    cdef Py_ssize_t stop = np.asarray(visits)["user"].searchsorted(np.uint64(threshold)), count = 0, i
+    cdef Py_ssize_t stop = visits_below(visits, threshold), count = 0, i
     cdef Py_ssize_t user_count = 0, run = 0, longest = 0
     cdef uint64_t[::1] users = np.empty(stop + 1, np.uint64)
     cdef int32_t[::1] numbers = np.empty(stop + 1, np.int32), ids = np.empty(stop + 1, np.int32)
@@ -158,6 +160,14 @@ def by_id(const Visit[::1] visits, uint64_t threshold, int32_t first_slice, Py_s
             members[bounds[ids[i] + 1]] = numbers[i]
             bounds[ids[i] + 1] += 1
     return users.base[:user_count], members.base, bounds.base[:id_count + 1], longest
+
+
+cdef Py_ssize_t visits_below(const Visit[::1] visits, uint64_t threshold) noexcept:
+    cdef Py_ssize_t low = 0, high = visits.shape[0], middle
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if visits[middle].user < threshold else (low, middle)
+    return low
 
 
 def unions(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing.packer import PackedEvents
+from rollsieve.windows import Grid
 
 BUFFER_SIZE = 1 << 25  # bytes, like the two below
 BATCH_SIZE = 1 << 21
@@ -68,7 +69,8 @@ class Buffer:
             # By identity, so that the repeats of an event meet in one shard.
             groups += np.concatenate([batch.digests() % shards for batch in self._batches]).astype(np.int64)
         events, self._batches = Batch.merge(self._batches, groups), []
-        groups.sort()
+        if len(self._keys) * shards > 1:
+            groups.sort()
         for start, stop in spans(groups):
             yield int(groups[start]), thinned(events.rows(start, stop), self._config)
 
@@ -91,8 +93,16 @@ def thinned(events: Batch, config: OperatorConfig) -> Batch:
     )
     if len(distinct := np.unique(dimensions)) > 1:
         return Batch.merge([thinned(events.take(np.flatnonzero(dimensions == each)), config) for each in distinct])
-    slides = spans(settings.grid.slide_start(events.times), config.due(events.times))
-    return Batch.concatenate([settings.thinned(events.rows(start, stop)) for start, stop in slides])
+    return Batch.concatenate(list(map(settings.thinned, _slices(events, settings.grid))))
+
+
+def _slices(events: Batch, grid: Grid) -> Iterator[Batch]:
+    """Sorted events, cut wherever a window starts or ends."""
+    start = 0
+    while start < len(events):
+        stop = events.rows_before(grid.next_boundary(events.time(start)), start)
+        yield events.rows(start, stop)
+        start = stop
 
 
 def cut_to_size(events: Batch) -> list[Batch]:

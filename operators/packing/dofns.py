@@ -45,7 +45,8 @@ class _PackingFn(MultiOutputFn):
         self._events = Metrics.counter(NAMESPACE, "events")
 
     def start_bundle(self) -> None:
-        self._buffer = Buffer(self._config)
+        # A sample of users keeps many events, which making room would sort again and again.
+        self._buffer = Buffer(self._config, makes_room=not self._config.settings.pools_users)
         self._draining: Future[list[Stamped]] | None = None
         self._accepted, self._rejected, self._first_cause = 0, Counter[str](), ""
 
