@@ -15,6 +15,7 @@ SECTIONS = (
     "short_slides",
     "constraints",
     "rivals",
+    "reach",
     "representative",
     "texts",
     "trends",
@@ -28,14 +29,15 @@ SECTIONS = (
     "live",
     "deployed",
     "many_keys",
+    "flink_sql",
 )
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", default=SECTIONS, help=f"default: {' '.join(SECTIONS)}")
 parser.add_argument("--streams", type=Path, help="a folder of NAME.txt, one item a line; default: synthetic streams")
 parser.add_argument("--paper", type=Path, help="a plain implementation of the paper to race: see core.py")
-parser.add_argument("--events", type=Path, help="a folder of embedded texts and check-ins: see representative.py")
-parser.add_argument("--baseline", default="e6f182d", help="the commit to race, or none; default: the last release")
+parser.add_argument("--events", type=Path, help="a folder of real events: see representative.py and audiences.py")
+parser.add_argument("--baseline", default="6fac84a", help="the commit to race, or none; default: the last release")
 flags = parser.parse_args()
 if unknown := set(flags.sections) - set(SECTIONS):
     parser.error(f"no section {unknown.pop()}")

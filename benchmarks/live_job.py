@@ -18,7 +18,7 @@ from benchmarks.setting import Setting
 from rollsieve.transforms.live.polling import SAMPLE_FEWEST
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import live, services
+from support import flink, live, services  # noqa: F401 - for the sections that need a cluster
 
 PARTITIONS = 4
 SETS = ("sets", "--window=10s", "--slide=1s")
