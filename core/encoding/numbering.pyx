@@ -18,11 +18,15 @@ cdef class Numbering:
         free(self.table)
 
     cdef Py_ssize_t insert(self, uint64_t code) except -1 nogil:
-        if 4 * self.count >= (<Py_ssize_t>1) << self.bits:
-            self.rehash(self.bits + 1)
+        self.reserve(1)
         self.count += 1
-        entry_for(self, code)[0] = Entry(code, self.count)
+        entry_for(self.table, self.bits, code)[0] = Entry(code, self.count)
         return self.count - 1
+
+    cdef int reserve(self, Py_ssize_t more) except -1 nogil:
+        while 4 * (self.count + more) > (<Py_ssize_t>1) << self.bits:
+            self.rehash(self.bits + 1)
+        return 0
 
     cdef int rehash(self, int bits) except -1 nogil:
         cdef Entry* old = self.table
@@ -34,7 +38,7 @@ cdef class Numbering:
         self.table, self.bits = table, bits
         for place in range(places):
             if old[place].rank:
-                entry_for(self, old[place].code)[0] = old[place]
+                entry_for(table, bits, old[place].code)[0] = old[place]
         free(old)
         return 0
 

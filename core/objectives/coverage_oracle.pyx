@@ -12,21 +12,16 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
+from rollsieve.encoding.numbering cimport Entry, Numbering, entry_for
 from rollsieve.objectives.kernels cimport Word, ones, shared, use_vector
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
 
 cdef enum:
-    FIRST_TABLE_BITS = 8
     SPARE_TOKENS = 1 << 15  # how many tokens may be numbered before it is worth asking which are still held
     SMALL = 127  # tokens of an item that a set may list
     MARKABLE = 63  # tokens of an item whose overlap with another fits a word
     MOST_LISTED = 12  # members; with more, `Covered` would outgrow the allocator's quick sizes
     YOUNG = 200  # gains
-
-
-cdef struct Entry:
-    int64_t token
-    Py_ssize_t number  # from 1; 0 marks a free entry
 
 
 cdef struct Words:
@@ -50,10 +45,8 @@ cdef struct Covered:
 
 
 cdef class CoverageOracle(Oracle):
-    cdef Entry* table  # open addressing, at most a quarter full
-    cdef int table_bits
+    cdef Numbering tokens  # a token's number is its rank there
     cdef bint vector
-    cdef Py_ssize_t numbered
     cdef Py_ssize_t carried  # tokens of the items that outlived the last generation
     cdef Bitset scratch  # all zero between calls
     cdef int64_t marking  # how many items have been marked
@@ -62,20 +55,17 @@ cdef class CoverageOracle(Oracle):
     cdef uint32_t[MARKABLE] marked
 
     def __cinit__(self):
-        self.integral, self.vector = True, use_vector()
-        self.rehash(FIRST_TABLE_BITS)
+        self.integral, self.vector, self.tokens = True, use_vector(), Numbering(32)
 
     def __dealloc__(self):
-        free(self.table)
         free(self.scratch.bits)
         free(self.marks)
 
     cdef int prepare(self, Item* item) except -1 nogil:
         cdef const int64_t* tokens = <const int64_t*>item.event.features.start
         cdef Py_ssize_t count = item.event.features.size // sizeof(int64_t), distinct = 0, i, number
-        while 4 * (self.numbered + count) > (<Py_ssize_t>1) << self.table_bits:
-            self.rehash(self.table_bits + 1)
-        cdef Py_ssize_t length = (self.numbered + count) // 64 + 1
+        self.tokens.reserve(count)
+        cdef Py_ssize_t length = (self.tokens.count + count) // 64 + 1
         lengthen(&self.scratch, length)
 
         cdef size_t size = sizeof(Words) + (min(count, length) + 1) * sizeof(Word)
@@ -85,23 +75,23 @@ cdef class CoverageOracle(Oracle):
         # In locals, since the compiler cannot know that the stores below leave the fields alone.
         cdef uint64_t* bits = self.scratch.bits
         cdef Word* words = touched.words
-        cdef Entry* table = self.table
+        cdef Entry* table = self.tokens.table
         cdef Entry* entry
-        cdef int table_bits = self.table_bits
-        cdef Py_ssize_t numbered = self.numbered, found = 0
+        cdef int table_bits = self.tokens.bits
+        cdef Py_ssize_t numbered = self.tokens.count, found = 0
         for i in range(count):
-            entry = find(table, table_bits, tokens[i])
-            if not entry.number:
+            entry = entry_for(table, table_bits, tokens[i])
+            if not entry.rank:
                 numbered += 1
                 entry[0] = Entry(tokens[i], numbered)
-            number = entry.number
+            number = entry.rank
             words[found].index = number >> 6  # kept only if the word is new, which no branch could predict
             found += not bits[number >> 6]
             bits[number >> 6] |= 1ULL << (number & 63)
         for i in range(found):
             words[i].bits, bits[words[i].index] = bits[words[i].index], 0
             distinct += ones(words[i].bits)
-        self.numbered, touched.count = numbered, found
+        self.tokens.count, touched.count = numbered, found
 
         self.carried += <Py_ssize_t>item.single
         item.single = distinct
@@ -143,7 +133,7 @@ cdef class CoverageOracle(Oracle):
         if not floor or touched.tokens > MARKABLE or covered.questions > YOUNG:
             self.unlist(covered)
             return item.single - shared(self.vector, touched.words, touched.count, bitset.bits, bitset.length)
-        if touched.marking != -self.marking or self.mark_count <= self.numbered:
+        if touched.marking != -self.marking or self.mark_count <= self.tokens.count:
             self.mark(touched)
         for i in range(covered.listed):
             member = covered.members[i]
@@ -159,9 +149,9 @@ cdef class CoverageOracle(Oracle):
         cdef Py_ssize_t i
         if not touched.numbers:
             list_numbers(touched)
-        if self.mark_count <= self.numbered:
-            self.marks = <uint8_t*>memset(resize(self.marks, 2 * self.numbered + 1), 0, 2 * self.numbered + 1)
-            self.mark_count = 2 * self.numbered + 1
+        if self.mark_count <= self.tokens.count:
+            self.marks = <uint8_t*>memset(resize(self.marks, 2 * self.tokens.count + 1), 0, 2 * self.tokens.count + 1)
+            self.mark_count = 2 * self.tokens.count + 1
         for i in range(self.marked_count):
             self.marks[self.marked[i]] = 0
         for i in range(touched.tokens):
@@ -180,36 +170,16 @@ cdef class CoverageOracle(Oracle):
         cdef Py_ssize_t i
         for i in range(touched.count):
             if touched.words[i].index >= bitset.length:
-                lengthen(bitset, self.numbered // 64 + 1)
+                lengthen(bitset, self.tokens.count // 64 + 1)
             bitset.bits[touched.words[i].index] |= touched.words[i].bits
         return 0
 
     cdef void compact(self) noexcept nogil:
         # A new generation renumbers the items still held, so it must be paid for by as many new tokens.
-        if self.numbered > SPARE_TOKENS + 2 * self.carried:
-            memset(self.table, 0, sizeof(Entry) << self.table_bits)
-            self.numbered = self.carried = 0
+        if self.tokens.count > SPARE_TOKENS + 2 * self.carried:
+            memset(self.tokens.table, 0, sizeof(Entry) << self.tokens.bits)
+            self.tokens.count = self.carried = 0
             self.generation += 1
-
-    cdef int rehash(self, int bits) except -1 nogil:
-        cdef Entry* table = <Entry*>resize(NULL, sizeof(Entry) << bits)
-        cdef Py_ssize_t i
-        memset(table, 0, sizeof(Entry) << bits)
-        if self.table:
-            for i in range((<Py_ssize_t>1) << self.table_bits):
-                if self.table[i].number:
-                    find(table, bits, self.table[i].token)[0] = self.table[i]
-        free(self.table)
-        self.table, self.table_bits = table, bits
-        return 0
-
-
-cdef inline Entry* find(Entry* table, int bits, int64_t token) noexcept nogil:
-    """The token's entry, or the free one where it belongs."""
-    cdef uint64_t place = (<uint64_t>token * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
-    while table[place].number and table[place].token != token:
-        place = (place + 1) & ((1ULL << bits) - 1)
-    return &table[place]
 
 
 cdef void list_numbers(Words* touched) noexcept nogil:
