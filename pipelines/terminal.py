@@ -68,12 +68,21 @@ def write_table(
     for summary in map(json.loads, lines):
         start, end = (str(summary[bound]).replace("T00:00:00Z", "") for bound in ("window_start", "window_end"))
         key = "" if summary["key"] is None else f"{printable(summary['key'])}  "
-        value = f"value {summary['value']:,.6g} of at most {summary['upper_bound']:,.6g}"
-        if estimated:
-            value = f"value about {float(format(summary['value'], '.3g')):,.12g}"
-        rows = [f"{key}{start} to {end}  {summary['events']:,} events  {value}"]
+        rows = [f"{key}{start} to {end}  {summary['events']:,} events  {_worth(summary, estimated)}"]
         rows += [clipped(row.rstrip(), width - 1) for row in _item_rows(summary, kept, time_format)]
         file.write("\n".join([*rows, "", ""]).encode())
+
+
+def _worth(summary: dict[str, Any], estimated: bool) -> str:
+    if (audience := summary.get("audience")) is not None:
+        return f"the picks reach about {summary['value']:,.0f} of {_users(audience)}" if audience else "no users"
+    if estimated:
+        return f"value about {float(format(summary['value'], '.3g')):,.12g}"
+    return f"value {summary['value']:,.6g} of at most {summary['upper_bound']:,.6g}"
+
+
+def _users(count: int) -> str:
+    return f"{count:,} user{'s' * (count != 1)}"
 
 
 def clipped(line: str, width: int) -> str:
@@ -82,12 +91,18 @@ def clipped(line: str, width: int) -> str:
 
 def _item_rows(summary: dict[str, Any], kept: Sequence[str], time_format: str | None) -> Iterator[str]:
     """What is rising comes first."""
-    rising = summary.get("rising", [])
-    items = rising + summary["items"]
+    rising, of_users = summary.get("rising", []), "audience" in summary
+    items = [item | {"data": item["data"] or {}} for item in rising + summary["items"]]
     labels = [printable(item["data"].get("name") or item["id"]) for item in items]
-    label_width = min(max(map(len, labels), default=0), WIDEST_LABEL)
+    label_width = min(max(map(len, labels), default=0), WIDEST_LABEL * (1 + of_users))  # a page's address is long
+    gain_width = max((len(f"{item['gain']:,.0f}") for item in summary["items"]), default=0)
     for number, (item, label) in enumerate(zip(items, labels, strict=True)):
-        figure, note = ("RISING", rise(item)) if number < len(rising) else (_figure(item, summary["events"]), "")
+        if number < len(rising):
+            figure, note = "RISING", rise(item, "users" if of_users else "events")
+        elif of_users:
+            figure, note = _users(item["reach"]), f"adds {item['gain']:>{gain_width},.0f}"
+        else:
+            figure, note = _figure(item, summary["events"]), ""
         if _is_text(item["data"]):
             further = (item["data"].get(name) for name in kept if name not in ("text", "words"))
             message = _message(item["data"]["text"], time_format)
@@ -95,7 +110,7 @@ def _item_rows(summary: dict[str, Any], kept: Sequence[str], time_format: str | 
         else:
             time = item["time"] and f"{item['time']:<20}"
             cells = [f"{label:<{label_width}}", note or time, *map(brief, _details(item["data"], kept))]
-        yield "  ".join(filter(None, [f"  {figure:>11}", *cells]))
+        yield "  ".join(filter(None, [f"  {figure:>{15 if of_users else 11}}", *cells]))
 
 
 def _figure(item: dict[str, Any], events: int) -> str:
@@ -104,9 +119,9 @@ def _figure(item: dict[str, Any], events: int) -> str:
     return f"{stands_for:,}" if _is_text(item["data"]) else share(stands_for, events)
 
 
-def rise(item: dict[str, Any]) -> str:
+def rise(item: dict[str, Any], counted: str = "events") -> str:
     expected = f"{item['expected']:,.0f}" if item["expected"] > 0.5 else "none"
-    return f"about {item['recent']:,} events, {expected} expected"
+    return f"about {item['recent']:,} {counted}, {expected} expected"
 
 
 def _is_text(data: dict[str, Any]) -> bool:

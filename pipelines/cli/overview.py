@@ -90,6 +90,7 @@ COMMANDS = {
             "For exemplars it charts the shares of up to 16 themes over time, a row each. A row is pale where its "
             "theme has events but no pick. If the job had no --themes, the report applies the same rule to the picks. "
             "A gap in a row then means that the theme had no pick, not that it had no events.",
+            "For reach it charts each pick's users over time, and how much of the audience the picks reach together.",
             "The map of check-ins has no streets. It opens on the usual picks, and a hollow marker at its edge stands "
             "for a pick outside the view.",
         ),

@@ -102,6 +102,12 @@ def text_field(items: Iterable[Item]) -> str | None:
     return max(+words, key=words.__getitem__, default=None)
 
 
+def tells_ids_apart(items: Iterable[Item], field: str | None) -> bool:
+    """Whether nearly every id has a value of the field to itself, and only one, as it has a title."""
+    pairs = {(item.id, value) for item in items for name, value in item.kept if name == field}
+    return all(10 * len(set(side)) >= 8 * len(pairs) for side in zip(*pairs, strict=True))
+
+
 def rounded(number: float, digits: int = 6) -> float:
     if not math.isfinite(number):
         raise ValueError(f"{number} is not finite")

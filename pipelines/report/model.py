@@ -1,13 +1,13 @@
 """The summaries in the compact form that the page reads: each item once, and summaries as rows that point to them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.pipelines.report.items import Item, rounded, text_field
+from rollsieve.pipelines.report.items import Item, rounded, tells_ids_apart, text_field
 from rollsieve.pipelines.report.themes import themes_of
 from rollsieve.times import to_millis
 
@@ -15,6 +15,8 @@ MOST_FITTED = 1000  # vectors that choose the plane
 
 
 class Pick(NamedTuple):
+    """Under reach, it `stands_for` its own users."""
+
     item: Item
     gain: float
     stands_for: int | None
@@ -33,6 +35,7 @@ class Row(NamedTuple):
     Attributes:
         dormant: The themes without a pick, and what each stands for.
         rising: None if the job did not look for it.
+        audience: None unless the objective is reach, under which all other counts but `events` are of users too.
     """
 
     key: str
@@ -47,6 +50,7 @@ class Row(NamedTuple):
     left: list[str]
     dormant: list[tuple[int, int]]
     rising: list[Rise] | None
+    audience: int | None
 
     @property
     def items(self) -> list[Item]:
@@ -78,15 +82,16 @@ class Row(NamedTuple):
                 left=list(map(str, summary["left"])),
                 dormant=[(int(each["id"]), _count(each["stands_for"])) for each in themes[len(summary["items"]) :]],
                 rising=None if rising is None else list(map(_rise, rising)),
+                audience=None if summary.get("audience") is None else _count(summary["audience"]),
             )
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise ValueError(f"not a rollsieve summary ({type(error).__name__}: {error})") from error
 
 
 def _pick(record: dict[str, Any]) -> Pick:
-    stands_for = None if record.get("stands_for") is None else _count(record["stands_for"])
+    counts = (_count(record[name]) for name in ("reach", "stands_for") if record.get(name) is not None)
     theme = None if record.get("theme") is None else int(record["theme"])
-    return Pick(Item.from_record(record), rounded(record["gain"]), stands_for, theme)
+    return Pick(Item.from_record(record), rounded(record["gain"]), next(counts, None), theme)
 
 
 def _rise(record: dict[str, Any]) -> Rise:
@@ -126,7 +131,7 @@ class Model:
         self._numbers: dict[Item, int] = {}
         self._items: list[Item] = []
         self._by_key: defaultdict[str, dict[int, Row]] = defaultdict(dict)
-        self._timed = self._has_shares = self._has_rising = False
+        self._timed = self._has_shares = self._has_rising = self._has_reach = False
 
     def __len__(self) -> int:
         return sum(map(len, self._by_key.values()))
@@ -142,7 +147,8 @@ class Model:
     def add_row(self, row: Row) -> None:
         """A repeated delivery replaces the first."""
         self._timed = row.timed
-        self._has_shares |= any(pick.stands_for is not None for pick in row.picks)
+        self._has_reach |= row.audience is not None
+        self._has_shares |= self._has_reach or any(pick.stands_for is not None for pick in row.picks)
         self._has_rising |= row.rising is not None
         self._by_key[row.key][row.end] = row.sharing(self._held_once)
 
@@ -155,6 +161,8 @@ class Model:
         """A pick is [item, gain] or, where `shares` is true, [item, gain, stands_for, theme]. Themes count from 0."""
         items = self._items
         field = text_field(items)
+        if self._has_reach and not tells_ids_apart(items, field):  # such as the latest visitor's country
+            field = None
         shown = [item.to_data(field) for item in items]
         places = {number: [item.place[1], item.place[0]] for number, item in enumerate(items) if item.place}
         plane = None if places else plane or Plane.through(items)
@@ -165,6 +173,7 @@ class Model:
             "timed": self._timed,
             "shares": self._has_shares,
             "rising": self._has_rising,
+            "reach": self._has_reach,
             "view": "map" if places else "scatter" if points else "none",
             "items": shown,
             "keys": [[key, self._rows(rows)] for key, rows in sorted(self._by_key.items())],
@@ -172,7 +181,7 @@ class Model:
 
     def _rows(self, by_end: dict[int, Row]) -> list[list[Any]]:
         rows, shown = [row for _, row in sorted(by_end.items())], []
-        numbers: dict[int, int] = {}  # of the themes that have had a pick
+        numbers: dict[Hashable, int] = {}  # of the themes that have had a pick
         for row, themes in zip(rows, self._themes(rows), strict=True):
             picks: list[list[float]] = [[self._numbers[pick.item], pick.gain] for pick in row.picks]
             for cells, pick, theme in zip(picks, row.picks, themes, strict=False):
@@ -180,12 +189,13 @@ class Model:
             dormant = [[numbers[theme], events] for theme, events in row.dormant if theme in numbers]
             rising = [[self._numbers[item], recent, expected] for item, recent, expected in row.rising or ()]
             figures = row.start, row.end, row.events, row.value, row.bound
-            shown.append([*figures, picks, row.entered, row.left, dormant, rising])
+            shown.append([*figures, picks, row.entered, row.left, dormant, rising] + [row.audience] * self._has_reach)
         return shown
 
-    def _themes(self, rows: list[Row]) -> Iterable[list[int]]:
+    def _themes(self, rows: list[Row]) -> Iterable[Sequence[Hashable]]:
         if not self._has_shares:
             return [[] for _ in rows]
         if any(pick.theme is None for row in rows for pick in row.picks):
-            return themes_of([[pick.item for pick in row.picks] for row in rows])
+            picked = [[pick.item for pick in row.picks] for row in rows]
+            return ([item.id for item in items] for items in picked) if self._has_reach else themes_of(picked)
         return ([pick.theme or 0 for pick in row.picks] for row in rows)

@@ -230,3 +230,33 @@ def test_the_coarse_cells_of_a_worldwide_input_do_not_veil_the_city(open_report,
     assert page.evaluate("state.grids[0].cell") >= 1
     painted = [is_painted(page, "plane", 60 + 17 * n, 60 + 13 * n) for n in range(10)]
     assert sum(painted) <= 2  # the graticule may cross some
+
+
+def visits(hour, page, users, **fields):
+    return [{"time": 3600 * hour + 1, "user": f"u{user}", "page": page, **fields} for user in users]
+
+
+@pytest.mark.parametrize("output", ["out.jsonl", "out.avro"])
+def test_reach_is_shown_in_users(open_report, tmp_path, output):
+    steady = [
+        row for hour in range(4) for row in visits(hour, "/home", range(100)) + visits(hour, HOSTILE, range(90, 120))
+    ]
+    rows = steady + visits(3, "/flood", range(200, 260)) + visits(3, "/map", [999] * 300)
+    flags = "--user=user", "--id=page", "--window=4h", "--slide=1h", "--rising=1h", "--k=3"
+    page = open_report(summarize(tmp_path, "clicks", rows, *flags, output=output))
+    assert page.text_content("#figures") == "880 events. The picks reach about 180 of 181 users (99%)"
+    assert column(page, 2) == ["/home", "/flood", HOSTILE]
+    assert column(page, 3) == ["100 users adds 100", "60 users adds 60", "30 users adds 20"]
+    assert page.locator("#rises li").all_text_contents() == ["/floodabout 60 users, none expected"]
+    assert page.locator(".legend span").all_text_contents() == ["users reached", "audience"]
+    rows_of_chart = "shareLayout.rows.map((ridge) => [ridge.name, ridge.peak.standsFor])"
+    assert dict(page.evaluate(rows_of_chart)).items() >= {"/home": 100, "/flood": 60, HOSTILE: 30}.items()
+
+
+def test_places_that_reach_users_are_named_on_the_map(open_report, tmp_path):
+    (tmp_path / "names.csv").write_text("id,name\n1,Pier\n2,Mill\n")
+    rows = visits(0, 1, range(5), lat=50, lon=9) + visits(0, 2, range(4, 7), lat=50.1, lon=9.1)
+    flags = "--objective=reach", "--id=page", "--window=1h", "--themes", f"--names={tmp_path / 'names.csv'}"
+    page = open_report(summarize(tmp_path, "checkins", rows, *flags))
+    assert column(page, 3) == ["5 users adds 5", "3 users adds 2"]
+    assert page.evaluate("plane.markers.map(({ content }) => content)") == ["Pier", "Mill"]

@@ -11,7 +11,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from playwright.sync_api import expect, sync_playwright
 
-from rollsieve import CountWindow, Coverage, SlidingSummary
+from rollsieve import CountWindow, Coverage, Reach, SlidingSummary
 from rollsieve.pipelines.cli import main
 from rollsieve.transforms import Avro, Json
 from support import pubsub
@@ -94,6 +94,15 @@ def test_the_page_follows_a_growing_file_until_the_viewer_moves_away(watch, tmp_
     command.popen.terminate()
     expect(status).to_contain_text("Not connected")
     assert (command.popen.wait(60), "Traceback" in command.text()) == (130, False)
+
+
+def test_the_page_follows_reach(watch, tmp_path):
+    first, second = SlidingSummary(Reach(), 2, CountWindow(4)).extend(list("abcbabaa"), ids=list("xxxyyyzz"))
+    _, page = watch(path := tmp_path / "out.jsonl")
+    append(path, json.dumps(first.to_dict()) + "\n")
+    expect(page.locator("#figures")).to_have_text("4 events. The picks reach about 3 of 3 users (100%)")
+    append(path, json.dumps(second.to_dict()) + "\n")
+    expect(page.locator("#items td:nth-child(-n + 3)")).to_have_text(["1", "y", "2 users adds 2"])
 
 
 def test_only_its_own_page_can_read_the_summaries(watch):

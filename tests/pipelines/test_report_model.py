@@ -119,3 +119,12 @@ def test_a_worldwide_input_is_counted_in_few_cells_and_keeps_the_detail_near_the
         assert most / 4 < len(grid["counts"]) <= most
     assert near["cell"] < 0.002
     assert grids.density([points[::-1].T], [(48.1, 11.6)]) == [far, near]
+
+
+@pytest.mark.parametrize(("texts", "names"), [(["Up", "Heat"], ["Up", "Heat"]), (["phone", "phone"], ["0", "1"])])
+def test_under_reach_a_kept_text_names_an_id_only_if_it_is_that_ids_own(texts, names):
+    model = Model()
+    items = [pick(id, None, text=text) | {"reach": 5} for id, text in enumerate(texts)]
+    figures = {"events": 10, "value": 9, "upper_bound": 9, "audience": 9, "entered": [], "left": []}
+    model.add({"key": None, "window_start": 0, "window_end": 10, "items": items, **figures})
+    assert [item["name"] for item in model.to_data()["items"]] == names

@@ -1,6 +1,16 @@
 // The page's state, and what the reader can do to it.
 
 const FEWEST_IN_RANGE = 8; // summaries in the charts, when zoomed in
+// What these elements say: usually, where picks have shares, and under reach.
+const WORDS = {
+  "amount-heading": ["Gain", "Share", "Reach"],
+  "time-heading": ["Time (UTC)", null, "Latest (UTC)"],
+  "value-legend": ["value", "estimated value", "users reached"],
+  "bound-legend": ["upper bound", null, "audience"],
+  "by-share": ["Share of the window", null, "Share of the audience"],
+  "by-count": ["Number of events", null, "Number of users"],
+  "row-note": ["A row follows one theme, and is pale while it has events but no pick.", null, "A row follows one item's users. A gap or a pale stretch is a time when it was not picked."],
+};
 
 const state = {
   data: null,
@@ -27,8 +37,8 @@ function load(data, key = data.keys[0][0]) {
   document.body.classList.toggle("with-rising", data.rising);
   document.body.classList.toggle("without-times", !data.items.some((item) => item.time));
   document.body.classList.toggle("without-details", !data.items.some((item) => item.details));
-  element("amount-heading").textContent = data.shares ? "Share" : "Gain";
-  element("value-legend").textContent = data.shares ? "estimated value" : "value";
+  document.body.classList.toggle("with-reach", data.reach);
+  for (const [id, words] of Object.entries(WORDS)) element(id).textContent = words[data.reach ? 2 : Number(data.shares)] ?? words[0];
   element("caption").textContent = caption(data);
   readKey();
 }
@@ -104,7 +114,7 @@ function drawFocused() {
   if (!state.data.shares) return;
   shareLayout ??= layOutShares(timeAxis(state), element("measure").value);
   const { measure, top } = shareLayout;
-  element("scale").textContent = `The highest is about ${measure === "share" ? percent(top) : eventCount(top, estimates)}.`;
+  element("scale").textContent = `The highest is about ${measure === "share" ? percent(top) : estimateOf(top)}.`;
   drawShares(shareLayout, state);
 }
 

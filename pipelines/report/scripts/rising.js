@@ -10,7 +10,7 @@ const usually = ({ expected }) => (expected < 0.5 ? "none expected" : `${estimat
 function showRising({ summaries, current }) {
   const rows = current.rising.map((rise) => {
     const row = make("li", "", "");
-    row.append(make("b", "", labelOf(rise)), make("span", "", `about ${eventCount(rise.recent, estimates)}, ${usually(rise)}`));
+    row.append(make("b", "", labelOf(rise)), make("span", "", `about ${estimateOf(rise.recent)}, ${usually(rise)}`));
     row.title = `id ${rise.item.id}\n${rise.item.details}`;
     return row;
   });

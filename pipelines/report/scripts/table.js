@@ -7,7 +7,8 @@ function make(kind, className, content) {
 function tableRow(pick, entered, largest) {
   const { item, theme } = pick;
   const row = make("tr", entered ? "entered" : "", "");
-  const amount = theme ? percent(pick.share) : numbers.format(pick.gain);
+  const { reach } = state.data;
+  const amount = reach ? estimateOf(pick.standsFor) : theme ? percent(pick.share) : numbers.format(pick.gain);
   const [rank, name, share] = [pick.rank + 1, item.name, amount, item.time.replace("T", " ").replace("Z", ""), item.details].map(
     (content) => row.appendChild(make("td", "", content)),
   );
@@ -17,8 +18,8 @@ function tableRow(pick, entered, largest) {
     row.style.setProperty("--bar", `${(100 * pick.share) / largest}%`);
     name.dataset.note = pick.isNew ? "new" : "";
     rank.replaceChildren(make("span", "badge", pick.rank + 1));
-    share.append(make("small", "", ` about ${estimates.format(pick.standsFor)}`));
-    share.title = `gain about ${estimates.format(pick.gain)}`;
+    share.append(make("small", "", reach ? ` adds ${estimates.format(pick.gain)}` : ` about ${estimates.format(pick.standsFor)}`));
+    share.title = reach ? `${percent(pick.share)} of the audience. It adds those whom no pick above reaches` : `gain about ${estimates.format(pick.gain)}`;
   }
   return row;
 }
@@ -48,9 +49,9 @@ function markRows({ current, focus }) {
 }
 
 function amountOf(pick) {
-  if (pick.isRising) return `Rising: about ${eventCount(pick.recent, estimates)}, ${usually(pick)}`;
+  if (pick.isRising) return `Rising: about ${estimateOf(pick.recent)}, ${usually(pick)}`;
   if (!pick.theme) return `gain ${numbers.format(pick.gain)}`;
-  return `${percent(pick.share)}, about ${eventCount(pick.standsFor, estimates)}${pick.isDormant ? ", without a pick" : ""}`;
+  return `${percent(pick.share)}, about ${estimateOf(pick.standsFor)}${pick.isDormant ? ", without a pick" : ""}`;
 }
 
 function showTooltip(pick, where, { clientX, clientY }) {

@@ -5,10 +5,11 @@ const COLOURS = 14; // --theme-0 and so on, in the style sheet
 // Themes keep the colours and rows that they had in `earlier` summaries of the same windows.
 function readSummaries(rows, items, earlier) {
   const themes = [];
-  const summaries = rows.map(([start, end, events, value, bound, picks, entered, left, dormant, rising], index) => {
-    const counted = (standsFor) => ({ standsFor, share: events ? standsFor / events : 0, index });
+  const summaries = rows.map(([start, end, events, value, bound, picks, entered, left, dormant, rising, audience], index) => {
+    const whole = audience ?? events;
+    const counted = (standsFor) => ({ standsFor, share: whole ? Math.min(standsFor / whole, 1) : 0, index });
     return {
-      index, start, end, events, value, bound, entered, left,
+      index, start, end, events, value, bound, entered, left, audience,
       picks: picks.map(([number, gain, standsFor, themeNumber], rank) => {
         const pick = { item: items[number], gain, rank, index };
         if (themeNumber === undefined) return pick;

@@ -30,7 +30,8 @@ function drawValues(axis, { data, current }) {
   const { pen, height } = surface("chart");
   const highest = (name) => extent(axis.shown.map((summary) => summary[name]))[1];
   // Beside an estimate the bound is often trivial, and would flatten the chart.
-  const series = data.shares && highest("bound") > 1.5 * highest("value") ? ["value"] : ["bound", "value"];
+  const hidesBound = data.shares && highest("bound") > 1.5 * highest("value");
+  const series = data.reach ? ["audience", "value"] : hidesBound ? ["value"] : ["bound", "value"];
   element("bound-legend").hidden = series.length === 1;
   const top = Math.max(...series.map(highest)) || 1;
   const y = (value) => 8 + (height - 28) * (1 - value / top);
