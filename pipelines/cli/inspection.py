@@ -49,10 +49,10 @@ def _save(flags: argparse.Namespace, fits: Sequence[Fit]) -> None:
     if not fits:
         raise FileError(f"no pipeline fits {flags.input}, so there is nothing to write to {flags.save_config}")
     pipeline, chosen = fits[0].pipeline, fits[0].flags
-    keys = {"input": flags.input} | {name: value for name, value in chosen.items() if name not in pipeline.ROLES}
+    keys = {"input": flags.input} | {name: value for name, value in chosen.items() if name not in pipeline.roles}
     keys |= {name: value for name in ("encoding", "header", "rows") if (value := getattr(flags, name)) is not None}
     job_file.write(flags.save_config, pipeline.NAME, keys, fits[0].input.schema)
-    print(printable(f"\nSaved. Run it with: {command_line([pipeline.NAME], {'config': flags.save_config})}"))
+    print(f"\nSaved. Run it with: {printable(command_line([pipeline.NAME], {'config': flags.save_config}))}")
 
 
 def _columns(name: str, sample: Sample) -> Iterator[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from rollsieve.pipelines.fitting import reach
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.arrays import sizes_of
@@ -14,8 +15,8 @@ from rollsieve.tables.decode.rejects import Reject, rejects_of
 from rollsieve.tables.decode.words import words_of
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.source import Format
+from rollsieve.tables.infer import column_names as names
 from rollsieve.tables.infer import guesses, kinds
-from rollsieve.tables.infer.column_names import names_a_token
 from rollsieve.tables.infer.lines import kind_of_lines
 from rollsieve.tables.infer.sample import Sample
 
@@ -29,9 +30,11 @@ class Rank(enum.IntEnum):
     """The likeliest comes first."""
 
     CHECKINS = enum.auto()
+    REACH = enum.auto()
     VECTORS = enum.auto()
     SETS = enum.auto()
     TEXTS = enum.auto()
+    DOUBTFUL_REACH = enum.auto()  # what users share is no page or product, or they also say something of it
     DOUBTFUL_SETS = enum.auto()  # the words of prose, or a column that nothing marks as tokens
     ANY_TABLE = enum.auto()  # nearly any can be read as clicks
     DOUBTFUL_CHECKINS = enum.auto()  # any two small fractions could be coordinates
@@ -52,6 +55,8 @@ class Fit:
     @property
     def rank(self) -> Rank:
         schema, sample = self.input.schema, self.input.sample
+        if self.pipeline.reach:
+            return Rank.REACH if reach.is_plainly_of_visits(self.input) else Rank.DOUBTFUL_REACH
         if schema.features:
             return Rank.VECTORS if schema.vectors or (schema.numbers and not schema.categories) else Rank.ANY_TABLE
         if schema.lat:
@@ -64,7 +69,9 @@ class Fit:
             return Rank.DOUBTFUL_SETS if kind_of_lines(sample.sources[0]) else Rank.SETS
         column = schema.tokens or ""
         are_lists = kinds.most(sample.first_cells(column), lambda cell: isinstance(cell, list))
-        return Rank.SETS if "tokens" not in self.flags or are_lists or names_a_token(column) else Rank.DOUBTFUL_SETS
+        return (
+            Rank.SETS if "tokens" not in self.flags or are_lists or names.names_a_token(column) else Rank.DOUBTFUL_SETS
+        )
 
 
 def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
@@ -72,7 +79,7 @@ def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
     fits = sorted(fits, key=lambda fit: fit.rank)
     numbers = (column for column in sample.columns[:MOST_COLUMNS] if sample.kind_of(column) == "number")
     has_fractions = any("." in str(sample.first_cells(column)) for column in numbers)
-    if has_fractions or any(fit.rank in (Rank.CHECKINS, Rank.TEXTS) for fit in fits):
+    if has_fractions or any(fit.rank in (Rank.CHECKINS, Rank.TEXTS) or fit.pipeline.reach for fit in fits):
         return fits
     return sorted(fits, key=lambda fit: fit.input.sample.sources[0].format is not Format.LISTS)
 
@@ -86,6 +93,10 @@ def require_few_rejects(fit: Fit) -> None:
 def require_use(fit: Fit) -> None:
     """Raises `FileError` if the events could be read, but their summaries would say nothing."""
     schema, sample, events = fit.input.schema, fit.input.sample, fit.input.first_events[0]
+    if fit.pipeline.reach:
+        if not reach.could_be_of_visits(fit.input):
+            raise FileError(f"in the first rows, hardly any id in column {schema.id} has more than one user")
+        return
     if schema.plain_words and not _is_prose(sample, schema.text or ""):
         raise FileError(f"{schema.text} holds no prose")
     # A column that the user did not have in mind says nothing if it is the same in every row, or in none.
@@ -97,6 +108,8 @@ def require_use(fit: Fit) -> None:
             raise FileError(f"{schema.tokens or schema.text} is empty in most of the first rows")
         if schema.tokens and sample.kind_of(schema.tokens) == "number" and "tokens" in fit.flags:
             raise FileError(f"{schema.tokens} holds numbers")
+        if "tokens" in fit.flags and names.fits(schema.tokens or "", "user") and sizes_of(tokens).max() == 1:
+            raise FileError(f"{schema.tokens} holds one user a row, so all gains would tie")
     if schema.user and not guesses.could_be_users(sample, schema.user):
         raise FileError(f"{schema.user} does not hold users")
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.clicks import ClickPipeline
+from rollsieve.pipelines.fitting import reach
 from rollsieve.pipelines.fitting.fit import MOST_COLUMNS, Fit, Flags, best_first, require_few_rejects, require_use
 from rollsieve.pipelines.inputs.files import Input, remote_files
-from rollsieve.pipelines.objectives.terms import EXEMPLARS
+from rollsieve.pipelines.objectives.terms import EXEMPLARS, REACH
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.sets import SetPipeline
 from rollsieve.pipelines.texts import TextPipeline
@@ -28,6 +29,7 @@ from rollsieve.times import parse_duration
 from rollsieve.windows import CountWindow, TimeWindow
 
 MOST_ROWS = 20_000  # that are read to settle the order of day and month
+MOST_PAIRS = 8  # of a user and an item, that are tried
 COUNTING = {"window": "10000"}  # the flag for events without usable times
 
 
@@ -60,13 +62,15 @@ def fits_of(path: str, options: Mapping[str, Any], scratch: str) -> tuple[Sample
             raise error from None
     if kind_of_lines(sample.sources[0]) == "log" or sample.sources[0].format is Format.LINES:
         pipelines = (texts,)
+    else:
+        pipelines = (*pipelines, replace(ClickPipeline(**options), objective=REACH))
     fits, failures = [], {}
     for pipeline in pipelines:
         try:
             own = pipeline.sample_files(path, scratch) if _has_own_rows(pipeline, sample) else sample
             fits.append(_best_fit(pipeline, own))
         except FileError as error:
-            failures[pipeline.NAME] = error
+            failures[REACH if pipeline.reach else pipeline.NAME] = error
     return sample, best_first(fits, sample), failures
 
 
@@ -90,6 +94,8 @@ def _best_fit(pipeline: Pipeline, sample: Sample) -> Fit:
             continue
         if isinstance(pipeline, TextPipeline):
             return replace(fit, flags={**fit.flags, "window": _window_for(fit)})
+        if pipeline.reach and fit.input.schema.time:
+            return replace(fit, flags={**fit.flags, "window": reach.window_for(fit.input)})
         for tried, cause in failures:
             if flags == {**tried, **COUNTING}:
                 fit.input.sample.notes.append(f"no time window, since {cause}")
@@ -109,6 +115,11 @@ def _window_for(fit: Fit) -> str:
 def _choices(pipeline: Pipeline, sample: Sample) -> Iterator[Flags]:
     if isinstance(pipeline, TextPipeline):
         yield from ({"window": "1h"}, COUNTING)
+        return
+    if pipeline.reach:
+        if not (pairs := list(reach.users_and_items(sample, sample.own_columns()[:MOST_COLUMNS]))):
+            raise FileError(f"{sample.name} shows no users with their pages or items. Name them with --user and --id.")
+        yield from ({"user": user, "id": item} for user, item in pairs[:MOST_PAIRS])
         return
     yield {}
     if isinstance(pipeline, CheckinPipeline):
@@ -166,7 +177,7 @@ def _usable_fit(pipeline: Pipeline, opened: Sample, flags: Flags) -> Fit:
     # Afresh, since inference notes roles in a sample and problems in its rows.
     blocks = [rows.head(SAMPLE_ROWS) for rows in opened.blocks]
     named, reading = pipeline.named_columns(), pipeline.read_options()
-    sample = _StartOfFile(opened.name, pipeline.ROLES, named, reading, blocks, opened.sources)
+    sample = _StartOfFile(opened.name, pipeline.roles, named, reading, blocks, opened.sources)
     sample.notes += opened.notes
     sample.share_judgements(opened)
     try:

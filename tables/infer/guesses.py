@@ -96,7 +96,7 @@ def _by_cells(sample: Profile, role: str, chosen: Mapping[str, str]) -> list[str
     if role == "tokens":
         found = [column for column in columns if sample.kind_of(column) not in ("time", "number")]
         return sorted(found, key=lambda column: _rank_as_tokens(sample, column))
-    found = [column for column in columns if sample.kind_of(column) == "id" or _are_serials(sample, column)]
+    found = [column for column in columns if sample.kind_of(column) == "id" or are_serials(sample, column)]
     if role == "user":
         people = [column for column in columns if names.names_a_person(column) and sample.kind_of(column) == "text"]
         found = [column for column in found if could_be_users(sample, column)]
@@ -126,7 +126,7 @@ def _are_precise(cells: list[Any]) -> bool:
     return kinds.most(kinds.numbers_in(cells), lambda number: round(number, 2) != number)
 
 
-def _are_serials(sample: Profile, column: str) -> bool:
+def are_serials(sample: Profile, column: str) -> bool:
     """Without a name, any column of whole numbers may be ids."""
     numbers = kinds.numbers_in(sample.first_cells(column))
     return column.isdecimal() and kinds.are_whole(numbers) and min(numbers) >= 0 and sample.kind_of(column) != "time"

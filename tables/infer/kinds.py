@@ -17,6 +17,7 @@ from rollsieve.time_text import EAST_ASIAN_DATE
 Kind = Literal["time", "id", "number", "list", "text"]
 
 JUDGED_CELLS = 200
+ADDRESS = re.compile(r"/|\w+://")  # how a path or a URL begins
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     r"(\d{4}([/.-])\d\d?\2\d\d?|\d\d?([/.-])\d\d?\3(\d{4}|\d\d))(?=$|[T ,])|\d{8}T\d\d"

@@ -1,6 +1,5 @@
 """What stands between the tokens of a column's cells, judged by a sample of them."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ from rollsieve.tables.separators import ANGLE_TAGS, ANGLES, BLANKS, WHOLE, commo
 
 _WORDS_OF_A_SENTENCE = 5
 _STRAY = 0.02  # a mark in no more than this share of the cells may be there by chance
-_ADDRESS = re.compile(r"/|\w+://")
 
 
 @dataclass(frozen=True)
@@ -99,8 +97,8 @@ def _separates(mark: str, texts: list[str]) -> bool:
 def _is_inner(mark: str, texts: list[str]) -> bool:
     """Whether the mark is part of a token: of a URL, as in /a;v=2, or of the odd cell whose parts are nowhere else."""
     marked = [split(text, mark) for text in texts if mark in text]
-    if kinds.most(texts, _ADDRESS.match):
-        return not kinds.most([part for parts in marked for part in parts[1:]], _ADDRESS.match)
+    if kinds.most(texts, kinds.ADDRESS.match):
+        return not kinds.most([part for parts in marked for part in parts[1:]], kinds.ADDRESS.match)
     whole = {text.strip() for text in texts}
     return len(marked) <= _STRAY * len(texts) and not kinds.most(marked, whole.issuperset)
 
