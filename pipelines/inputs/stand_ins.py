@@ -27,7 +27,7 @@ class StandIns:
 
     Attributes:
         needs_time: Whether a row with no time of its own is unusable.
-        beside: The fields that the first rows had. Any that was given no role there means something else.
+        beside: The fields that the first rows had beside the schema's.
     """
 
     pipeline: Pipeline
@@ -35,7 +35,7 @@ class StandIns:
     beside: Collection[str] = ()
 
     def groups(self, schema: Schema, rows: Rows, roles: Sequence[str] = (*ROLES, "time")) -> list[Group]:
-        """The rows by the names that they have for these roles. Usually that is one group, at no cost."""
+        """The rows by the names that they have for these roles. Usually that is one group."""
         groups: list[Group] = [(np.arange(len(rows)), rows, schema)]
         for role in roles:
             if getattr(schema, role) or role in ("id", "time"):
@@ -48,8 +48,9 @@ class StandIns:
         names = [simplified(given)] if given else " ".join(self.pipeline.roles.get(role, ())).split()
         # A text that was taken only for its many words gives way to any field with a usual name.
         is_guess = role == "text" and _rank(own[0], names, nested=not given) is None
-        lacks = ~np.logical_and.reduce([rows.has(name) for name in own]) if own and not is_guess else True
-        lacking = np.setdiff1d(np.flatnonzero(np.broadcast_to(lacks, len(rows))), list(rows.problems), True)
+        is_settled = np.all([rows.has(name) for name in own], 0) if own and not is_guess else np.zeros(len(rows), bool)
+        is_settled[list(rows.problems)] = True
+        lacking = np.flatnonzero(~is_settled)
         if not len(lacking):
             yield positions, rows, schema
             return
@@ -57,8 +58,9 @@ class StandIns:
         # Every nested record has an id. And to search all rows in depth for a role that they can do without is slow.
         nested = role != "id" and not (given or is_guess) and (bool(own) or self.needs_time)
         found = others.fields(lambda name: name in own or _rank(name, names, nested) is not None, nested or bool(given))
-        usual = [name for name in found if name not in self.beside and name not in schema.columns]
+        usual = [name for name in found if not self._means_something_else(name, schema, bool(own))]
         usual.sort(key=lambda name: (_rank(name, names, nested), name))
+        # A row whose own column is null keeps to that column.
         choices: list[Choice] = [(found.get(own[0], []), {})] if len(own) == 1 and not is_guess else []
         if role == "time":
             choices += self._times({name: found[name] for name in usual}, others, schema)
@@ -70,6 +72,12 @@ class StandIns:
             chosen[lacking[fitting]] = number if change else -1
         for number, places, part in rows.split(chosen):
             yield positions[places], part, schema if number < 0 else replace(schema, **choices[number][1])
+
+    def _means_something_else(self, name: str, schema: Schema, has_column: bool) -> bool:
+        """Of the first rows' own fields, a `title` may stand in for a `body`, but not a `request.body`, a `time` that
+        was found to hold no times, or an event's id for that of a page which pools users.
+        """
+        return name in schema.columns or (name in self.beside and ("." in name or not has_column or schema.pooled))
 
     def _times(self, found: dict[str, Positions], rows: Rows, schema: Schema) -> Iterator[Choice]:
         """In order of preference: a field, a time at the start of a text that stands in, and none."""

@@ -100,13 +100,14 @@ class StreamSchema:
         If none fits, each row gets the cause as its problem. It also declines features that fewer than `least` rows
         have or, with `complete`, if a field is always empty.
         """
-        shapes, saved = _shapes(rows), self.inferred
+        records = rows.records[: SAMPLE_ROWS if rows.declares_columns else len(rows)]
+        shapes, saved = _shapes(rows.usable(list(enumerate(records)))), self.inferred
         everything, causes = frozenset[str]().union(*shapes), dict[int, str]()
         # With `missing`, a row need not have every feature.
         for tried, shape in enumerate([everything] * ("missing" in self.pipeline.own_formats()) + list(shapes)):
             # The typical shape gives the names, but all rows show how cells are written. A lesser one stands alone.
             evidence = shapes[shape] if tried else chain.from_iterable(shapes.values())
-            sample = self._sample([rows.records[row] for row in islice(evidence, SAMPLE_ROWS)], shape)
+            sample = self._sample([records[row] for row in islice(evidence, SAMPLE_ROWS)], shape)
             try:
                 schema = self._infer(sample)
             except FileError as error:
@@ -122,7 +123,8 @@ class StreamSchema:
             self._settle(schema, sample, everything - shape)
             self._check_separator(rows.head(len(rows)), schema.tokens)
             return True
-        rows.problems |= causes
+        for row in rows.usable(list(range(len(rows)))):
+            rows.problems[row] = causes.get(row) or causes[0]  # the rest of a table is as its first row
         return False
 
     def _settle(self, schema: Schema, sample: Sample, optional: frozenset[str]) -> None:
@@ -257,19 +259,19 @@ def warn_of_times(schema: Schema, needs_time: bool) -> None:
         _LOGGER.warning("The messages begin with no time of a known form, so each has that of its publishing.")
 
 
-def _shapes(rows: Rows) -> dict[frozenset[str], list[int]]:
-    """The usable rows by their columns, nested ones included. First come those nearest to what most rows have.
+def _shapes(records: list[tuple[int, Any]]) -> dict[frozenset[str], list[int]]:
+    """These numbered rows by their columns, nested ones included. First come those nearest to what most rows have.
 
     The commonest set would not do: with a few optional fields, hardly two rows have the same.
     """
     shapes: dict[frozenset[str], list[int]] = {}
-    for row, record in rows.usable(list(enumerate(rows.records))):
+    for row, record in records:
         # JSON can spell a name with half a surrogate pair, but a schema that held one could not be saved.
         names = (name for name in Rows("", (), (), [record]).names(1) if not _SURROGATE.search(name))
         shapes.setdefault(frozenset(names), []).append(row)
-    total = len(rows) - len(rows.problems)
     counts = Counter(name for shape in shapes for name in shape for _ in shapes[shape])
-    ranked = sorted(shapes, key=lambda shape: (sum(total - 2 * counts[name] for name in shape), shapes[shape][0]))
+    # How many fields one would have to add and drop to give all rows that shape, less a constant.
+    ranked = sorted(shapes, key=lambda shape: sum(len(records) - 2 * counts[name] for name in shape))
     return {shape: shapes[shape] for shape in ranked}
 
 

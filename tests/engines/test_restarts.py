@@ -230,4 +230,5 @@ def test_events_that_were_stamped_ahead_are_counted_once_after_a_restart(kafka, 
     assert sorted(second) == [*range(100, 116), *range(120, 146), *sorted([*early, soon + 4])]
     clock[0] = 2_000_000  # their windows have passed, and so only the wild ones are still awaited
     assert sorted(second for second in run(range(4300, 4366)) if soon <= second < 4300) == list(range(soon, soon + 5))
-    assert sorted(run(range(4370, 4376))) == [*range(4350, 4366), *range(4370, 4376), *range(wild, wild + 4)]
+    source.delete_before(2)  # which takes one of them, and must not stall the rest
+    assert sorted(run(range(4370, 4376))) == [*range(4350, 4366), *range(4370, 4376), *range(wild + 1, wild + 4)]

@@ -19,6 +19,7 @@ from rollsieve import CountWindow, TimeWindow
 from rollsieve.pipelines import Checkins, Clicks, Schema, Sets
 from rollsieve.pipelines.cli import main
 from rollsieve.pipelines.inputs.messages import InferringReader, MessageReader
+from rollsieve.pipelines.job.job import config_of
 from rollsieve.pipelines.transforms import Summarize
 from rollsieve.transforms import Json
 from rollsieve.transforms.live.messages import Message
@@ -97,7 +98,8 @@ def polled(polls, transform, scratch, sample=()):
         tables += [table for table, _ in elements]
         rejects += [(row["id"], cause) for row, cause in zip(rows, outcomes, strict=True) if isinstance(cause, str)]
     with batch_pipeline() as pipeline:
-        summarize = Summarize(transform, transform.plan(None, str(scratch)), all_outputs=False)
+        plan = transform.plan(None, str(scratch))
+        summarize = Summarize(transform, plan, config_of(transform, plan), all_outputs=False)
         summaries = collect(pipeline | beam.Impulse() | beam.FlatMap(lambda _: tables) | summarize)
     return outcome(summaries, [])[0], sorted(rejects)
 

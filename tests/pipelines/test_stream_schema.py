@@ -3,11 +3,13 @@
 import json
 import random
 
+import pyarrow as pa
 import pytest
 
 from rollsieve import CountWindow, TimeWindow
 from rollsieve.encoding import plain
 from rollsieve.pipelines import Checkins, Clicks, Sets, Texts
+from rollsieve.pipelines.inputs.elements import GatherFn
 from rollsieve.pipelines.inputs.messages import reader_for
 from rollsieve.tables.formats import json_lines
 from rollsieve.transforms import Json
@@ -35,7 +37,7 @@ def read(decoder, rows):
     """For each message its cause of rejection, or its id, its time in seconds and its data."""
     elements, outcomes = decoder(messages(rows))
     events = [
-        (json.dumps(origin.value.decode()), {"id": row["id"], "time": row["time"].timestamp(), **row["data"]})
+        (json.dumps(origin.value.decode()), {"id": row["id"], "time": row["time"].timestamp(), **(row["data"] or {})})
         for traced, _ in elements
         for row, origin in zip(traced.table.to_pylist(), traced[1], strict=True)
     ]
@@ -48,6 +50,7 @@ def read(decoder, rows):
 LOG = {"time": T, "level": "info", "message": "card declined"}
 POST = {"id": "a", "time": T, "tags": ["rain"]}
 VISIT = {"place": "pier", "time": T, "lat": 1.5, "lon": 2.5}
+VIEW = {"time": T, "u": 1, "url": "example.org/a", "path": "/a"}
 LINE = "2024-05-01 12:00:00 card declined"
 PLACES = {"objective": "exemplars"}
 CASES = [
@@ -65,6 +68,9 @@ CASES = [
     (Texts, {}, LINE, {"msg": "2024-05-01 12:00:03 hello"}, {"time": T + 3}),
     (Texts, {}, "card declined", {"ts": T, "msg": "hello"}, {"text": "hello", "time": T}),
     (Texts, {}, LOG | {"request": {"body": "pin 1"}}, {"time": T, "request": {"body": "pin 2"}}, {"text": ""}),
+    (Texts, {}, LOG | {"title": "a link"}, {"time": T, "title": "hello"}, {"text": "hello"}),
+    (Clicks, {"user": "u"}, VIEW, {"time": T, "u": 1, "path": "/a"}, "url is missing"),
+    (Clicks, {"user": "u"}, VIEW, {"time": T, "u": 1, "page_url": "/a"}, {"id": "/a"}),
     (Texts, {}, {"time": T, "status": "still alive"}, LOG | {"status": "failed"}, {"text": "card declined"}),
     (Texts, {"text": "message"}, LOG, {"time": T, "msg": "hello"}, {"text": ""}),
     (Texts, {"text": "message"}, LOG, {"time": T, "Message": "hello"}, {"text": "hello"}),
@@ -148,3 +154,22 @@ def test_until_there_is_a_schema_each_message_is_told_what_it_lacks():
 def test_rows_whose_time_is_unreadable_are_told_the_column_and_the_value():
     summaries, [rejected] = summaries_and_rejects([POST | {"time": "yesterday"}], Sets(window=HOUR))
     assert (summaries, rejected.cause.partition(":")[0]) == ([], "time 'yesterday' is not a usable time")
+
+
+@pytest.mark.parametrize(("tokens", "events"), [("labels", 1200), ("nothing_usual", 0)])
+def test_every_row_of_a_streams_first_table_is_an_event_or_is_rejected(tokens, events):
+    transform = Sets(window=HOUR)
+    gather = GatherFn(transform, transform.plan(None, "").tabulator)
+    table = pa.table({"id": range(1200), "time": [T] * 1200, tokens: [1.5 if not events else "a"] * 1200})
+    traced = [output.value for output in gather.gather(table, 0)]
+    assert sum(len(each.table) for each in traced if each.table) == events
+    assert sum(len(each[2]) for each in traced) == 1200 - events
+
+
+def test_a_streams_tables_may_have_their_roles_under_other_usual_names():
+    transform = Sets(window=HOUR)
+    gather = GatherFn(transform, transform.plan(None, "").tabulator)
+    for row in (POST, {"url": "a", "meta": {"ts": T}, "labels": ["rain"]}):
+        [output] = gather.gather(pa.Table.from_pylist([row]), 0)
+        [event] = output.value.table.to_pylist()
+        assert (event["id"], event["time"].timestamp(), event["item"]) == ("a", T, ["rain"])

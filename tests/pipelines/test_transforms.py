@@ -104,7 +104,7 @@ def test_check_ins_take_a_history_file(tmp_path):
         (Sets(window=CountWindow(2), rows="items"), "--rows is for files"),
         (Clicks(window=CountWindow(2), scale=True), "--scale is for files"),
         (Clicks(window=CountWindow(2), bandwidth="auto"), "--bandwidth auto is for files"),
-        (Checkins(window=CountWindow(2)), "need a --history"),
+        (Checkins(window=CountWindow(2), objective="coverage"), "need a --history"),
     ],
 )
 def test_what_needs_a_whole_file_is_refused(transform, message):

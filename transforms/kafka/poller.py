@@ -283,7 +283,9 @@ class KafkaPoller(ResumablePoller):
         for number, first, end, _ in self._early:
             for start in range(first, end, PEEKED):
                 messages = self._survey.peek({number: (start, min(start + PEEKED, end))})
-                early += [messages[row] for row in np.flatnonzero(self._times(messages) >= needed).tolist()]
+                # A partition that was made anew is looked at from its beginning.
+                wanted = (self._times(messages) >= needed) & (messages.offsets >= start)
+                early += [messages[row] for row in np.flatnonzero(wanted).tolist()]
         self._undelivered.events.extend(deliver(early, self._decoder, self._topic.name)[0].events)
         self._early = ()
 
