@@ -6,8 +6,6 @@ user gave it, and only its other spellings give way. A bounded run settles that 
 """
 
 import re
-import threading
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,10 +14,11 @@ import msgpack
 from rollsieve.encoding import plain
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.error_policy import ErrorPolicy
+from rollsieve.operators.open_sketches import Cache
 from rollsieve.operators.packing.buffer import KeyedBatch
 
-CAPACITY = 1 << 25  # bytes for the spellings that a process remembers
-ENTRY_OVERHEAD = 250
+# The spelling in which this process first met each recent key, by its transform and its identity.
+_FIRST_SPELLINGS = Cache[bytes](1 << 25)
 
 _MAP_MARKER = re.compile(rb"[\x80-\x8f\xde\xdf]")  # MessagePack's; other values may hold these bytes too
 _UNORDERED = 127  # an extension type that `plain` does not use
@@ -54,33 +53,12 @@ def _unordered_extension(kind: int, parts: bytes) -> msgpack.ExtType:
     return msgpack.ExtType(kind, parts)
 
 
-class FirstSpellings:
-    """The spelling in which this process first met each of its recent keys."""
-
-    def __init__(self, capacity: int) -> None:
-        self._room, self._lock = capacity, threading.Lock()
-        self._spellings: OrderedDict[tuple[str, bytes], bytes] = OrderedDict()
-
-    def of(self, transform: str, key: bytes) -> bytes:
-        if (shared := identity(key)) == key:
-            return key
-        with self._lock:
-            if (transform, shared) not in self._spellings:
-                self._room -= 2 * len(key) + ENTRY_OVERHEAD
-            first = self._spellings.setdefault((transform, shared), key)
-            self._spellings.move_to_end((transform, shared))
-            while self._room < 0:
-                self._room += 2 * len(self._spellings.popitem(last=False)[1]) + ENTRY_OVERHEAD
-        return first
-
-
-_FIRST_SPELLINGS = FirstSpellings(CAPACITY)
-
-
 def in_one_spelling(config: OperatorConfig, errors: ErrorPolicy, batches: Iterable[KeyedBatch]) -> Iterator[KeyedBatch]:
     """Another process may have met another spelling first, so a key that has several is worth a warning."""
     for shard_key, batch in batches:
-        key = config.user_key(shard_key)
-        if (first := _FIRST_SPELLINGS.of(errors.transform_id, key)) != key:
+        first = key = config.user_key(shard_key)
+        if (shared := identity(key)) != key:
+            first = _FIRST_SPELLINGS.setdefault(plain.pack(errors.transform_id) + shared, key, len(key))
+        if first != key:
             errors.respelt(len(batch))
         yield first + shard_key[len(key) :], batch

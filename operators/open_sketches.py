@@ -21,7 +21,7 @@ class Cache(Generic[T]):
     """The oldest entries make room for new ones."""
 
     def __init__(self, capacity: int) -> None:
-        self._capacity, self._lock = capacity, threading.Lock()
+        self._capacity, self._lock = capacity, threading.RLock()
         self._entries: OrderedDict[bytes, tuple[T, int]] = OrderedDict()
         self.nbytes = 0
 
@@ -35,6 +35,12 @@ class Cache(Generic[T]):
             self.nbytes += size
             while self.nbytes > self._capacity:
                 self._pop(next(iter(self._entries)))
+
+    def setdefault(self, name: bytes, value: T, size: int) -> T:
+        """As a dict's, and the entry becomes the newest."""
+        with self._lock:
+            self.put(name, value := self._pop(name) or value, size)
+        return value
 
     def take(self, name: bytes) -> T | None:
         with self._lock:

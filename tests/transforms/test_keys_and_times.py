@@ -15,7 +15,8 @@ from rollsieve import Coverage, TimeWindow
 from rollsieve.encoding import plain
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.error_policy import ErrorPolicy
-from rollsieve.operators.key_order import ENTRY_OVERHEAD, FirstSpellings, identity, in_one_spelling
+from rollsieve.operators.key_order import identity, in_one_spelling
+from rollsieve.operators.open_sketches import ENTRY_OVERHEAD, Cache
 from rollsieve.settings import Settings
 from rollsieve.transforms import RollingSummary, SummarizeRows
 from support.engines import batch_pipeline, collect, stamped, streaming_pipeline
@@ -102,9 +103,10 @@ def test_state_that_a_release_stored_under_a_dict_key_carries_on():
 
 
 def test_only_the_recent_spellings_are_remembered():
-    spellings = FirstSpellings(2 * (ENTRY_OVERHEAD + 20))
+    spellings = Cache(2 * (ENTRY_OVERHEAD + 20))
     forth, back = ([plain.pack(dict([("a", n), ("b", 0)][::step])) for n in range(3)] for step in (1, -1))
-    assert [spellings.of("", key) for key in [*forth, *back[::-1]]] == [*forth, forth[2], forth[1], back[0]]
+    firsts = [spellings.setdefault(identity(key), key, len(key)) for key in [*forth, *back[::-1]]]
+    assert firsts == [*forth, forth[2], forth[1], back[0]]
 
 
 def test_beams_timestamp_is_a_datetime_in_keys_and_data():
