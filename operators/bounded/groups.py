@@ -13,8 +13,7 @@ from itertools import chain
 import msgpack
 
 from rollsieve.encoding.columns import Batch
-from rollsieve.operators.bounded.disk import Disk
-from rollsieve.operators.bounded.spill import Spill, Spilled
+from rollsieve.operators.bounded.disk import Disk, Spill, Spilled
 from rollsieve.operators.bounded.threads import ahead
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.gauges import Gauges

@@ -1,13 +1,26 @@
-"""`rollsieve report`."""
+"""`rollsieve report`: reads files of summaries, and writes their page."""
 
 import argparse
+import os
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from apache_beam.io.filesystem import CompressionTypes
+from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.cli.flags import pipeline_of
 from rollsieve.pipelines.job.job import Report, refuse_to_overwrite
-from rollsieve.pipelines.report.page import write_report
+from rollsieve.pipelines.report.density import Checkins, density
+from rollsieve.pipelines.report.model import Model
+from rollsieve.pipelines.report.render import render
+from rollsieve.tables.errors import FileError
+from rollsieve.tables.formats.files import named_files
+from rollsieve.tables.formats.reading import read_rows
+from rollsieve.tables.infer.sniffing import sniff
+from rollsieve.transforms.files.file_systems import BeamFiles
+from rollsieve.transforms.files.staging import StagedFile
 
 
 def run(flags: argparse.Namespace, scratch: str, report: Report, title: str | None = None) -> None:
@@ -19,3 +32,38 @@ def run(flags: argparse.Namespace, scratch: str, report: Report, title: str | No
         refuse_to_overwrite(input.paths, [flags.output])
         checkins = ((np.asarray(events.data["lat"]), np.asarray(events.data["lon"])) for events in input.events())
     report(f"{write_report(flags.summaries, flags.output, scratch, title, checkins):,} summaries are in {flags.output}")
+
+
+def write_report(
+    pattern: str, output: str, scratch: str, title: str | None = None, checkins: Checkins | None = None
+) -> int:
+    """Returns how many summaries the page shows. The density of `checkins` is drawn behind a map's picks."""
+    paths = named_files(pattern, scratch, BeamFiles())
+    refuse_to_overwrite(list(paths), [output])
+    model = Model()
+    for place, summary in _records(paths):
+        try:
+            model.add(summary)
+        except ValueError as error:
+            raise FileError(f"{place}: {error}") from error
+    if not len(model):
+        raise FileError(f"{pattern} holds no summaries")
+    data = model.to_data() | {"title": title or os.path.basename(pattern)}
+    data["density"] = density(checkins, model.places) if checkins is not None and model.places else []
+    with StagedFile(output, scratch) as staged:
+        with FileSystems.create(staged.path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            file.write(render(data).encode())
+        staged.publish()
+    return len(model)
+
+
+def _records(paths: dict[str, str]) -> Iterator[tuple[str, Any]]:
+    for path, name in paths.items():
+        source, lines = sniff(path, name, None, BeamFiles())
+        if any(lines):
+            raise FileError(f"{name} is not JSON Lines or Avro, so it holds no summaries")
+        for rows in () if lines else read_rows(source):
+            for row, (line, record) in enumerate(zip(rows.lines, rows.records, strict=True)):
+                if row in rows.problems:
+                    raise FileError(f"{name}, line {line}: {rows.problems[row]}")
+                yield f"{name}, line {line}", record

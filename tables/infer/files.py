@@ -1,22 +1,27 @@
 """A sample of the files that a pattern names."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD, RemoteFiles, named_files
+from rollsieve.tables.formats.lines import LINE_FIELD
 from rollsieve.tables.formats.partitions import partitions_of
 from rollsieve.tables.formats.reading import read_rows
 from rollsieve.tables.formats.source import Format, Source
-from rollsieve.tables.infer.headers import laid_out
-from rollsieve.tables.infer.lines_or_table import lines_or_table
+from rollsieve.tables.infer.headers import MOST_TITLE_LINES, laid_out
+from rollsieve.tables.infer.kinds import most
+from rollsieve.tables.infer.lines import leading_pattern
 from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.profile import rows_to_sample
 from rollsieve.tables.infer.roles import Expected, Roles
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.infer.sniffing import sniff
-from rollsieve.tables.rows import Rows
+from rollsieve.tables.rows import Rows, simplified
+
+_NAME = re.compile(r"""["']?[^\W\d]+( [^\W\d]+)?["']?""")
 
 
 def open_sample(
@@ -71,10 +76,44 @@ def _sources(
         elif "".join(lines).strip(" \t,;|"):
             first_line = first_line if sources else lines[0]
             if expected.takes_lines:
-                sources.append(lines_or_table(source, lines, expected, options))
+                sources.append(_lines_or_table(source, lines, expected, options))
             else:
                 sources.append(laid_out(source, lines, expected, options, lists))
     return sources
+
+
+def _lines_or_table(source: Source, lines: list[str], expected: Expected, options: ReadOptions) -> Source:
+    """For texts, a file is a table only if the user has named its columns, or the lines below bear out a header."""
+    named = {name for names in expected.given.values() for name in names.split(",")} - {"", LINE_FIELD}
+    first = lines[0].strip().strip('"')
+    if options.header is not False and first.isidentifier() and simplified(first) in expected.names:
+        return replace(source, columns=(first,), delimiter="\0", skip_lines=1, has_header=True)
+    if named or options.header:
+        table = laid_out(source, lines, expected, options, lists=False)
+        if table.has_header or any(map(str.isdecimal, named)):
+            return table
+    elif options.header is None and any(map(str.strip, lines[:MOST_TITLE_LINES])) and not leading_pattern(lines[:1]):
+        names = lines[0].split(source.delimiter or "\0")
+        is_plainly_a_header = len(names) > 1 and all(map(_NAME.fullmatch, names))
+        table = laid_out(source, lines, expected, replace(options, header=is_plainly_a_header or None), False)
+        if table.has_header and _is_borne_out(table, lines, expected):
+            return table
+    with source.open() as file:
+        start = file.read(1 << 16)
+    return replace(source, format=Format.LINES, delimiter="\r" if b"\r" in start and b"\n" not in start else None)
+
+
+def _is_borne_out(table: Source, lines: list[str], expected: Expected) -> bool:
+    if table.delimiter is None or len(table.columns) == 1 or leading_pattern([lines[table.skip_lines - 1]]):
+        return False
+    below = [line for line in lines[table.skip_lines :] if line.strip()]
+    fit = [line for line in below if '"' in line or line.count(table.delimiter) >= len(table.columns) - 1]
+    if known := sum(simplified(name) in expected.names for name in table.columns):
+        # Line breaks within quotes hide how many lines fit.
+        return 2 * len(fit) >= len(below) or (known > 1 and '"' in "".join(below))
+    # Sentences have a blank after each comma.
+    are_sentences = table.delimiter == "," and most(below, lambda line: ", " in line and '"' not in line)
+    return 10 * len(fit) >= 8 * len(below) > 0 and ", " not in lines[table.skip_lines - 1] and not are_sentences
 
 
 def _first_rows(sources: Sequence[Source], name: str) -> list[Rows]:

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from rollsieve.pipelines.cli import main
-from rollsieve.pipelines.report.page import write_report
+from rollsieve.pipelines.cli.report import write_report
 from support.browser import OFFLINE_CHROMIUM
 from support.services import wait_for
 

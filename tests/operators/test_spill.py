@@ -7,9 +7,7 @@ import pytest
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators import packets
-from rollsieve.operators.bounded import spill
-from rollsieve.operators.bounded.disk import Disk
-from rollsieve.operators.bounded.spill import Spill, Spilled
+from rollsieve.operators.bounded.disk import Disk, Spill, Spilled
 from rollsieve.operators.packing import buffer
 
 
@@ -17,7 +15,7 @@ from rollsieve.operators.packing import buffer
 def test_unsorted_input_is_merged_in_passes(times, tmp_path, monkeypatch):
     monkeypatch.setattr(buffer, "BATCH_SIZE", 1000)
     monkeypatch.setattr(packets, "MERGE_AT_LEAST", 2000)
-    monkeypatch.setattr(spill, "FAN_IN", 4)
+    monkeypatch.setattr("rollsieve.operators.bounded.disk.FAN_IN", 4)
     chance, merge, largest = random.Random(0), packets._merged, []
     monkeypatch.setattr(packets, "_merged", lambda batches: largest.append(sum(map(len, batches))) or merge(batches))
     events = [(chance.randrange(times), pack_id(chance.randrange(10**6)), b"", b"") for _ in range(10_000)]
