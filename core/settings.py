@@ -4,7 +4,7 @@ import hashlib
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -35,10 +35,6 @@ from rollsieve.sampling.selector import SampleSelector
 from rollsieve.sampling.thinning import thinned_slide
 from rollsieve.selector import Selector
 from rollsieve.times import Duration, parse_duration
-from rollsieve.trends.crowds import CrowdTest
-from rollsieve.trends.metrics import metric_of
-from rollsieve.trends.rising import RisingTest
-from rollsieve.trends.themes import Themes
 from rollsieve.windows import MOST_EVENTS, CountWindow, Grid, TimeWindow, Window, grid_of, whole_number
 
 # With the share of the optimum that each proves, leaving epsilon aside.
@@ -76,11 +72,11 @@ class Settings:
     objective: Objective
     k: int
     window: Window
-    epsilon: float
-    algorithm: str
-    refine: bool
-    subwindow: int | None
-    steady: float | None
+    epsilon: float = 0.1
+    algorithm: str = "smooth"
+    refine: bool = True
+    subwindow: int | None = None
+    steady: float | None = None
     budget: float | None = None
     per_group: int | None = None
     one_per_id: bool = False
@@ -89,60 +85,38 @@ class Settings:
     rising: int | None = None
 
     @classmethod
-    def of(
-        cls,
-        objective: ObjectiveLike,
-        k: int,
-        window: Window,
-        *,
-        epsilon: float = 0.1,
-        algorithm: str = "smooth",
-        refine: bool = True,
-        subwindow: int | Duration | None = None,
-        steady: float | None = None,
-        budget: float | None = None,
-        per_group: int | None = None,
-        one_per_id: bool = False,
-        given: Any = None,
-        themes: bool = False,
-        rising: int | Duration | None = None,
-    ) -> "Settings":
-        """From what a user has given."""
-        if not isinstance(window, CountWindow | TimeWindow):
-            raise TypeError(f"window must be a CountWindow, a TimeWindow or a GrowingWindow, not {window!r}")
-        if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
-            raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
-        for name, switch in (("refine", refine), ("one_per_id", one_per_id), ("themes", themes)):
-            if switch not in (True, False):
-                raise ValueError(f"{name} must be True or False, not {switch!r}")
-        if isinstance(budget, bool):
-            raise ValueError(f"budget must be a positive number, not {budget!r}")
-        if algorithm != "bidirectional" and subwindow is not None:
+    def of(cls, objective: ObjectiveLike, k: int, window: Window, **tuning: Any) -> "Settings":
+        """From what a user has given, which are the keys of `Tuning`."""
+        raw = cls(as_objective(objective), whole_number(k, "k", MOST_K), window, **tuning)
+        raw._refuse_what_cannot_work()
+        return replace(
+            raw,
+            epsilon=_share(raw.epsilon, "epsilon", 0.001),
+            subwindow=_subwindow_slides(raw.subwindow, window) if raw.algorithm == "bidirectional" else None,
+            steady=None if raw.steady is None else _share(raw.steady, "steady", 0),
+            budget=None if raw.budget is None else positive(raw.budget, "budget"),
+            per_group=None if raw.per_group is None else whole_number(raw.per_group, "per_group", MOST_K),
+            given=_given_features(raw.given, raw.objective),
+            rising=None if raw.rising is None else _rising_span(raw.rising, window, raw.objective),
+            **{name: _switch(getattr(raw, name), name) for name in ("refine", "one_per_id", "themes")},
+        )
+
+    def _refuse_what_cannot_work(self) -> None:
+        if not isinstance(self.window, CountWindow | TimeWindow):
+            raise TypeError(f"window must be a CountWindow, a TimeWindow or a GrowingWindow, not {self.window!r}")
+        if not isinstance(self.algorithm, str) or self.algorithm not in ALGORITHMS:
+            raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {self.algorithm!r}")
+        if isinstance(self.budget, bool):
+            raise ValueError(f"budget must be a positive number, not {self.budget!r}")
+        if self.algorithm != "bidirectional" and self.subwindow is not None:
             raise ValueError("subwindow is for the bidirectional algorithm")
-        if algorithm == "bidirectional" and isinstance(objective, Sampled):
+        if self.algorithm == "bidirectional" and isinstance(self.objective, Sampled):
             raise ValueError(f"{SAMPLED_NAMES} choose from a sample, not by the bidirectional algorithm")
-        if (themes or rising is not None) and not isinstance(objective, Sampled):
+        if (_switch(self.themes, "themes") or self.rising is not None) and not isinstance(self.objective, Sampled):
             raise ValueError(
-                f"{'themes' if themes else 'rising'} is for {SAMPLED_NAMES}, which keep a sample of the window. "
+                f"{'themes' if self.themes else 'rising'} is for {SAMPLED_NAMES}, which keep a sample of the window. "
                 "Choose one of them, or leave it out."
             )
-        objective = as_objective(objective)
-        return cls(
-            objective,
-            whole_number(k, "k", MOST_K),
-            window,
-            _share(epsilon, "epsilon", 0.001),
-            algorithm,
-            bool(refine),
-            _subwindow_slides(subwindow, window) if algorithm == "bidirectional" else None,
-            None if steady is None else _share(steady, "steady", 0),
-            None if budget is None else positive(budget, "budget"),
-            None if per_group is None else whole_number(per_group, "per_group", MOST_K),
-            bool(one_per_id),
-            _given_features(given, objective),
-            bool(themes),
-            None if rising is None else _rising_span(rising, window, objective),
-        )
 
     def check_charges(self, cost_argument: str, has_costs: bool, group_argument: str, has_groups: bool) -> None:
         """Costs go with a budget, and groups with a quota. Either alone would be ignored without a word."""
@@ -238,35 +212,16 @@ class Settings:
     def new_oracle(self) -> Oracle:
         return self.objective._oracle()
 
+    @property
+    def refines(self) -> bool:
+        """The baselines stay as they are."""
+        return self.refine and self.algorithm in ("smooth", "bidirectional")
+
     def new_selector(self) -> Selector:
-        refines = self.refine and self.algorithm in ("smooth", "bidirectional")  # baselines stay as they are
         if isinstance(self.sampling, UserSampling):
-            size = None if self.growing else self.grid.size
-            return ReachSelector(
-                self.sampling,
-                self.limits,
-                self.given,
-                self.grid,
-                timed=self.timed,
-                algorithm=self.algorithm,
-                refine=refines,
-                steady=self.steady,
-                themes=self.themes,
-                rising=CrowdTest(self.rising, self.grid.slide, size, self.k) if self.rising else None,
-            )
+            return ReachSelector(self, self.sampling)
         if self.sampling:
-            objective, metric = self.sampling.objective, metric_of(self.sampling.objective)
-            return SampleSelector(
-                self.sampling,
-                self.limits,
-                self.given,
-                timed=self.timed,
-                algorithm=self.algorithm,
-                refine=refines,
-                steady=self.steady,
-                themes=Themes(metric) if self.themes else None,
-                rising=RisingTest(objective, metric, self.rising, self.grid.slide, self.k) if self.rising else None,
-            )
+            return SampleSelector(self, self.sampling)
         oracle, limits = self.new_oracle(), self.limits
         if self.given:
             oracle = GivenOracle(oracle, Column.of(self.given), first_position=-len(self.given))
@@ -274,7 +229,7 @@ class Settings:
         return AlgorithmSelector(
             self._algorithm(oracle),
             Bounds(oracle, limits, slides_per_block),
-            Reserve(oracle, limits, slides_per_block) if refines else None,
+            Reserve(oracle, limits, slides_per_block) if self.refines else None,
             None if self.steady is None else Incumbents(oracle, limits, self.steady, self._ratio),
         )
 
@@ -336,6 +291,12 @@ class Settings:
                 f"the state was made with the objective {described[0]} {described[1]!s:.200}, not this one"
             )
         return settings
+
+
+def _switch(value: object, name: str) -> Any:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def _share(value: object, name: str, least: float) -> float:

@@ -92,25 +92,11 @@ class _RollingSummary(beam.PTransform[PCollection[Element], PCollection[Summary]
         return f"RollingSummary.{type(self).__name__}"
 
     def display_data(self) -> dict[str, Any]:
-        settings, idle_timeout = self._config.settings, self._config.idle_timeout
-        return {
-            "objective": describe(settings.objective)[0],
-            "k": settings.k,
-            "window": str(settings.window),
-            "epsilon": settings.epsilon,
-            "algorithm": settings.algorithm,
-            "refine": settings.refine,
-            "steady": str(settings.steady),
-            "budget": str(settings.budget),
-            "per_group": str(settings.per_group),
-            "one_per_id": settings.one_per_id,
-            "given": len(settings.given),
-            "themes": settings.themes,
-            "rising": str(settings.rising_length),
-            "lateness": format_duration(self._config.lateness),
-            "idle_timeout": "none" if idle_timeout is None else format_duration(idle_timeout),
-            "shards": self._config.shards,
-        }
+        config, settings = self._config, self._config.settings
+        shown = settings.arguments() | {"objective": describe(settings.objective)[0], "given": len(settings.given)}
+        shown["idle_timeout"] = "none" if config.idle_timeout is None else format_duration(config.idle_timeout)
+        shown |= {"lateness": format_duration(config.lateness), "shards": config.shards}
+        return {name: value if isinstance(value, int | float) else str(value) for name, value in shown.items()}
 
     def expand(self, events: PCollection[Element]) -> Any:
         if not isinstance(events.windowing.windowfn, GlobalWindows):
@@ -234,30 +220,9 @@ class RollingSummary:
             counted, and never picked. One with an unusable cost or group is rejected.
         group: A function that gives an event's group, a string or an integer.
         coder: A Beam coder for the data, which then comes back as it went in, whatever its type.
-        epsilon: The slack in the guarantee, 0.1 by default. A smaller one costs time and memory.
-        algorithm: "smooth", the default, is the smooth histogram. "bidirectional" guarantees (1/2 - epsilon) and holds
-            more items. The baselines are "greedy", which keeps the whole window, and "random".
-        refine: Whether to improve each answer by greedy and swaps over the items held. It is on by default, and False
-            gives the paper's own answer.
-        subwindow: How many events, or how long a time, "bidirectional" buffers. It is an eighth of the window by
-            default. A longer one costs memory and saves time.
-        steady: Keep the last summary's items while they are in the window, unless replacing them gains more than this
-            share, such as 0.02.
-        budget: The most that a summary's items may cost together. It needs `cost`. Costs are added as doubles, so 0.1
-            and 0.2 do not fit a budget of 0.3. Whole numbers are exact.
-        per_group: The most items of one group in a summary. It needs `group`.
-        one_per_id: Whether to allow no id twice in a summary, whatever the content. This, `budget` and `per_group`
-            lower the proved ratio: see `docs/constraints.md`.
-        given: Up to 10,000 items that the reader has already, the same for every key. Values and gains count only what
-            is new beside them. They take no place, cost nothing and never expire. They have no ids, so under an
-            objective that rewards a second copy, such as `LogDet` or `Score`, an event that equals one keeps that
-            reward. Every set that an algorithm tries starts from them, so hundreds make `LogDet` slow. The events that
-            are nearest to one are in no `stands_for`. Under `Reach` they are users who count as reached.
-        themes: Whether to give each pick a `theme`, which stays while the picks stand for the same thing, and returns
-            when that thing does. It needs `Reach`, `Exemplars` or `FrequentTokens`.
-        rising: A span such as "3m", or a number of events for a count window. Each summary then lists what is far more
-            frequent in that last span than in the rest of the window. It needs one of those three too: see
-            `docs/trends.md`.
+        epsilon, algorithm, refine, subwindow, steady, one_per_id, given, themes, rising: As `SlidingSummary` describes
+            them. The `given` items are the same for every key.
+        budget, per_group: Likewise. They need `cost` and `group`.
         on_error: "reject", the default, sends an unusable event to `with_outputs().rejected`. "raise" fails the bundle
             instead.
         lateness: How long to wait for stragglers after the watermark has passed a slide. It delays every summary by as

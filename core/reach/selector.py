@@ -1,9 +1,8 @@
 """Chooses a window's ids from its sample of users, and estimates how many they reach."""
 
 import math
-from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +20,10 @@ from rollsieve.sampling.doubts import doubt_about
 from rollsieve.selector import Choice
 from rollsieve.trends.crowds import CrowdTest
 from rollsieve.trends.themes import ID_BITS, MOST_DORMANT
-from rollsieve.windows import MOST_EVENTS, Grid
+from rollsieve.windows import Grid
+
+if TYPE_CHECKING:
+    from rollsieve.settings import Settings
 
 # How many pairs of a place and a visit one summary may look at under a radius: on a sample, and on a whole window.
 SAMPLED_PAIRS, UNSAMPLED_PAIRS = 1 << 26, 1 << 29
@@ -46,25 +48,13 @@ class Candidates(NamedTuple):
 class ReachSelector:
     """A `Selector` whose items are ids. A pick's position is its id's hash."""
 
-    def __init__(
-        self,
-        sampling: UserSampling,
-        limits: Limits,
-        given: Sequence[bytes],
-        grid: Grid,
-        *,
-        timed: bool,
-        algorithm: str,
-        refine: bool,
-        steady: float | None,
-        themes: bool,
-        rising: CrowdTest | None,
-    ) -> None:
-        self._objective, self._sample, self._grid = sampling.objective, UserSample(sampling, timed), grid
-        self._limits: Limits = {**limits, "one_per_id": False}  # which holds anyway
-        self._timed, self._algorithm, self._refine, self._steady = timed, algorithm, refine, steady
-        self._has_themes, self._rising = themes, rising
-        self._given = np.frombuffer(b"".join(given), np.uint64)
+    def __init__(self, settings: "Settings", sampling: UserSampling) -> None:
+        self._settings, self._grid = settings, settings.grid
+        self._objective, self._sample = sampling.objective, UserSample(sampling, settings.timed)
+        self._limits: Limits = {**settings.limits, "one_per_id": False}  # which holds anyway
+        size, span = None if settings.growing else settings.grid.size, settings.rising
+        self._rising = CrowdTest(span, settings.grid.slide, size, settings.k) if span else None
+        self._given = np.frombuffer(b"".join(settings.given), np.uint64)
         self._picked = np.zeros(0, np.uint64)  # the hashes of the last picks' ids, and for themes of earlier ones
         self._incumbents = 0  # how many of those were in the last summary
         self.evaluations = 0
@@ -80,7 +70,7 @@ class ReachSelector:
         self._sample.expire(start)
 
     def feed(self, batch: Batch, start: int, stop: int, position: int, size: int = 0, slide: int = 0) -> int:
-        if self._timed or not (slide or self._rising):
+        if self._settings.timed or not (slide or self._rising):
             return self._sample.add(batch.rows(start, stop), position)
         # Windows that get no answer still end a slice. Otherwise `rising` would have fewer slices to compare.
         row, grid = start, self._grid
@@ -109,8 +99,8 @@ class ReachSelector:
         ranked = [(row, gain) for row, gain in rank(picks.oracle(weights), Column.empty(len(picks.ids))) if gain]
         picks, gains = picks.take(np.array([row for row, _ in ranked], np.int64)), [gain for _, gain in ranked]
         codes, sampled = sample.codes[picks.ids], picks.stops - picks.starts
-        if self._has_themes or self._steady is not None:
-            earlier = self._picked[~among(self._picked, codes)][: MOST_DORMANT * self._has_themes]
+        if self._settings.themes or self._settings.steady is not None:
+            earlier = self._picked[~among(self._picked, codes)][: MOST_DORMANT * self._settings.themes]
             self._picked, self._incumbents = np.concatenate([codes, earlier]), len(codes)
 
         # The events name only so many users. Rounding the running total keeps the value within the audience.
@@ -124,12 +114,12 @@ class ReachSelector:
             list(zip(codes.tolist(), gains, sample.latest.take(picks.ids), strict=True)),
             self._bound(candidates, audience) if audience.is_whole else float(most),
             counts=reach,
-            themes=self._themes(candidates, scale) if self._has_themes else (),
+            themes=self._themes(candidates, scale) if self._settings.themes else (),
             rising=self._rising.rises(sample, end) if self._rising else (),
             audience=round(len(audience.users) * scale),
             doubt=doubt_about(sampled / (1 - audience.chance), has_room) if audience.chance < 1 else None,
         )
-        if self._grid.size == MOST_EVENTS:
+        if self._settings.growing:
             sample.join_before(end - (self._rising.span if self._rising else 0))
         return choice
 
@@ -139,7 +129,7 @@ class ReachSelector:
         ids = np.flatnonzero(sizes)
         if (radius := self._objective.radius) is None:
             return Candidates(ids, audience.members, bounds[ids], bounds[ids + 1])
-        pairs = UNSAMPLED_PAIRS if self._algorithm == "greedy" else SAMPLED_PAIRS
+        pairs = UNSAMPLED_PAIRS if self._settings.algorithm == "greedy" else SAMPLED_PAIRS
         centres = np.argsort(-sizes[ids], kind="stable")[: max(pairs // len(audience.members), FEWEST_AREAS)]
         known = among(self._sample.codes[ids], self._picked if required is None else required)
         centres = np.union1d(centres, np.flatnonzero(known))
@@ -155,13 +145,17 @@ class ReachSelector:
 
     def _choose(self, candidates: Candidates, weights: NDArray[np.float64]) -> NDArray[np.int64]:
         codes, blank = self._sample.codes[candidates.ids], Column.empty(len(candidates.ids))
-        if self._algorithm == "random":
+        if self._settings.algorithm == "random":
             order = codes.argsort()
             return order[first_that_fit(self._sample.latest.take(candidates.ids[order]), self._limits)]
         charges = blank if is_only_k(self._limits) else self._sample.latest.take(candidates.ids).data
-        incumbents = places_in(self._picked[: self._incumbents], codes) if self._steady is not None else codes[:0]
+        incumbents = (
+            places_in(self._picked[: self._incumbents], codes) if self._settings.steady is not None else codes[:0]
+        )
         oracle, items = candidates.oracle(weights), Batch(bytes(8 * len(codes)), blank, blank, charges)
-        chosen = choose(oracle, items, self._limits, self._refine, np.flatnonzero(incumbents >= 0), self._steady)
+        chosen = choose(
+            oracle, items, self._limits, self._settings.refines, np.flatnonzero(incumbents >= 0), self._settings.steady
+        )
         self.evaluations += oracle.evaluations
         return np.sort(np.array(chosen, np.int64))
 

@@ -1,15 +1,13 @@
 """Chooses a window's items from its sample, and estimates what they are worth."""
 
-import math
-from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Affinities, Indices
 from rollsieve.affinities.table import SimilarityTable
-from rollsieve.algorithms.limits import Limits, is_only_k
+from rollsieve.algorithms.limits import is_only_k
 from rollsieve.algorithms.offline import choose, first_that_fit
 from rollsieve.charges import charges_of
 from rollsieve.encoding.columns import Batch, Column
@@ -25,27 +23,20 @@ from rollsieve.trends.metrics import Ruler, metric_of
 from rollsieve.trends.rising import RisingTest
 from rollsieve.trends.themes import Themes
 
+if TYPE_CHECKING:
+    from rollsieve.settings import Settings
+
 
 class SampleSelector:
     """A `Selector` that holds a sample of the events."""
 
-    def __init__(
-        self,
-        sampling: Sampling,
-        limits: Limits,
-        given: Sequence[bytes],
-        *,
-        timed: bool,
-        algorithm: str,
-        refine: bool,
-        steady: float | None,
-        themes: Themes | None,
-        rising: RisingTest | None,
-    ) -> None:
-        self._objective, self._sample = sampling.objective, WindowSample(sampling, timed)
-        self._limits, self._algorithm, self._refine, self._steady = limits, algorithm, refine, steady
-        self._given, self._timed, self._themes, self._rising = given, timed, themes, rising
-        self._charges = limits["budget"] < math.inf or limits["per_group"] > 0
+    def __init__(self, settings: "Settings", sampling: Sampling) -> None:
+        self._settings, self._limits = settings, settings.limits
+        self._objective, self._sample = sampling.objective, WindowSample(sampling, settings.timed)
+        metric, span = metric_of(sampling.objective), settings.rising
+        self._themes = Themes(metric) if settings.themes else None
+        self._rising = RisingTest(self._objective, metric, span, settings.grid.slide, settings.k) if span else None
+        self._charges = bool(settings.budget or settings.per_group)
         self._table = SimilarityTable()
         self.evaluations = 0
 
@@ -77,11 +68,13 @@ class SampleSelector:
             return Choice()
         incumbents = self._incumbent_rows(rows)
         window = WeightedWindow(rows, self._kinds(rows), events, incumbents, counted)
-        affinities = affinities_beside(self._given, self._objective, window.points.events, window.kinds, self._table)
+        affinities = affinities_beside(
+            self._settings.given, self._objective, window.points.events, window.kinds, self._table
+        )
         picks = self._choose(window, affinities, np.unique(window.point_of[incumbents]))
         picks, gains, stands_for, support = window.appraise(affinities, picks)
         positions = rows.facts["position"][window.representatives[picks]]
-        if self._steady is not None:
+        if self._settings.steady is not None:
             self._sample.pinned = positions
         described = self._objective.describe_picks(window.points, picks)
         chosen = list(zip(positions.tolist(), gains, described, strict=True))
@@ -94,7 +87,7 @@ class SampleSelector:
             themes, dormant = self._follow(self._themes, window.points, picks, ruler)
             choice = choice._replace(themes=[*zip(themes, stands_for, strict=True), *dormant])
         if self._rising:
-            ages = end - 1 - (rows.events.times if self._timed else rows.facts["position"])
+            ages = end - 1 - (rows.events.times if self._settings.timed else rows.facts["position"])
             copies = self._sample.counted_copies(events)
             choice = choice._replace(rising=self._rising.rises(rows, ages, copies, window, ruler))
         return choice
@@ -113,7 +106,7 @@ class SampleSelector:
         """The picks' themes, and the others with their counts."""
         features = points.events.features
         followed = themes.follow([features[point] for point in self._objective.landmarks(points, picks).tolist()])
-        shown = [*(features[pick] for pick in picks.tolist()), *self._given]
+        shown = [*(features[pick] for pick in picks.tolist()), *self._settings.given]
         return followed, themes.dormant(ruler, points.weights, shown)
 
     def _kinds(self, rows: Rows) -> NDArray[np.uint64]:
@@ -126,10 +119,10 @@ class SampleSelector:
 
     def _choose(self, window: WeightedWindow, affinities: Affinities, incumbents: Indices) -> Indices:
         candidates = np.arange(len(window.kinds))
-        most = self._objective.most_candidates(len(candidates), whole_window=self._algorithm == "greedy")
+        most = self._objective.most_candidates(len(candidates), whole_window=self._settings.algorithm == "greedy")
         if self._charges:
             candidates = candidates[charges_of(window.points.events.data)["cost"] <= self._limits["budget"]]
-        if self._algorithm == "random" or not len(candidates):
+        if self._settings.algorithm == "random" or not len(candidates):
             candidates = window.by_draw(candidates)
             return candidates[first_that_fit(self._as_candidates(window, candidates), self._limits)]
         if len(candidates) > most:
@@ -138,7 +131,14 @@ class SampleSelector:
             candidates = np.union1d(candidates, incumbents)
         oracle = affinities.oracle(candidates, window.points.weights, window.points.surplus)
         events = self._as_candidates(window, candidates)
-        chosen = choose(oracle, events, self._limits, self._refine, candidates.searchsorted(incumbents), self._steady)
+        chosen = choose(
+            oracle,
+            events,
+            self._limits,
+            self._settings.refines,
+            candidates.searchsorted(incumbents),
+            self._settings.steady,
+        )
         self.evaluations += oracle.evaluations
         return candidates[np.array(chosen, np.int64)]
 

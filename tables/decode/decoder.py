@@ -22,7 +22,7 @@ def decode(schema: Schema, rows: Rows, times: NDArray[np.int64], ids: pa.Array, 
     """The usable rows; the others get their problems. `times` and `ids` serve where the rows have none."""
     times = Times.of(schema)(rows) if schema.time else times
     keys, groups = (None if column is None else columns.text(rows, column) for column in (schema.key, schema.group_by))
-    data = {**_user(rows, schema), **_place(rows, schema), **_tokens(rows, schema), **features(rows, schema)}
+    data = {**_place(rows, schema), **_user(rows, schema), **_tokens(rows, schema), **features(rows, schema)}
     for name, column in (("score", schema.score), ("cost", schema.cost)):
         if column is not None:
             data[name] = pa.array(columns.amounts(rows, column, schema))
