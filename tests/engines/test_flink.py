@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
+from support.feeds import Feed
 from support.live import COMMAND, Checkins, Topic, check_whole, distinct, lines_of, rollsieve, start
 from support.services import Process, job_server_flag
 
@@ -229,3 +230,18 @@ def test_a_large_sample_that_new_workers_restore_gives_the_file_runs_summaries(k
     with start(tmp_path, *flags, f"--savepoint_path={savepoint}", "--start=latest") as job:
         send(job, 1150, 2200, 1050)
     assert distinct(sink.summaries()) == expected[: 2200 // 50 - 1]
+
+
+def test_a_sample_of_users_that_is_restored_within_a_slide_gives_the_file_runs_summaries(kafka, flink, tmp_path):
+    feed = Feed(tmp_path, "clicks", 2, "--user=user", "--id=url", "--sample=32", fields="reach")
+    source, sink = Topic(kafka, 4), Topic(kafka)
+    flags = [*feed.flags, f"--input={source.url}", f"--output={sink.url}", *in_process_on(flink)]
+    assert max(summary["audience"] for summary in feed.of_file) > 2 * 32
+    feed.send(0, source)
+    with start(tmp_path, *flags, "--start=earliest") as job:
+        feed.check(job, sink.summaries, 0)
+        savepoint = flink.save_and_cancel(flink.running_job(), tmp_path)
+    feed.send(1, source)
+    # Were the state not restored, "latest" would leave nothing to read.
+    with start(tmp_path, *flags, f"--savepoint_path={savepoint}", "--start=latest") as job:
+        feed.check(job, sink.summaries, 1)

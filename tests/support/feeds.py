@@ -9,14 +9,15 @@ PART = 1500  # events, two a second, so that a part ends within a slide
 FIELDS = {
     "sets": lambda chance: {"tags": [f"t{int(chance.paretovariate(0.4)) % 500}" for _ in range(4)]},
     "clicks": lambda chance: {"x": round(chance.random(), 3), "y": round(chance.random(), 3)},
+    "reach": lambda chance: {"user": chance.randrange(2000), "url": f"/{int(chance.paretovariate(0.5)) % 40}"},
 }
 
 
 class Feed:
-    def __init__(self, folder, pipeline, parts, *flags):
+    def __init__(self, folder, pipeline, parts, *flags, fields=None):
         chance = random.Random(0)
         events = [
-            {"id": n, "time": 10**9 + n // 2, "site": chance.choice("abcdef")} | FIELDS[pipeline](chance)
+            {"id": n, "time": 10**9 + n // 2, "site": chance.choice("abcdef")} | FIELDS[fields or pipeline](chance)
             for n in range(PART * parts)
         ]
         self.parts = [events[first : first + PART] for first in range(0, len(events), PART)]
