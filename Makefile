@@ -88,6 +88,6 @@ build/engines/fetched: tests/engines/fetch $(wildcard tests/engines/java/* tests
 	bash tests/engines/fetch $(@D) $(ENGINE_BEAM)
 	@touch $@
 
-build/releases/%/built: tests/engines/build-release | .venv-engines/bin/python
-	bash $< .venv-engines/bin/python $* $(@D)
+build/releases/%/built: tests/engines/build-release
+	bash $< $(PYTHON) $* $(@D)
 	@touch $@

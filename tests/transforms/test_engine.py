@@ -6,7 +6,7 @@ import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.direct import evaluation_context, transform_evaluator
-from apache_beam.runners.portability.fn_api_runner import worker_handlers
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner, worker_handlers
 from apache_beam.transforms import trigger
 
 from rollsieve import Coverage, TimeWindow
@@ -23,7 +23,7 @@ LOCAL = {"in_process", "shares_disk"}
 @pytest.mark.parametrize(
     ("runner", "flags", "traits"),
     [
-        ("FnApiRunner", [], {"direct", "batch", *LOCAL}),
+        (FnApiRunner(), [], {"direct", "batch", *LOCAL}),
         ("BundleBasedDirectRunner", [], {"direct", "streaming", *LOCAL}),
         ("DirectRunner", [], {"direct", "batch", "streaming", *LOCAL}),
         ("PrismRunner", [], LOCAL),
