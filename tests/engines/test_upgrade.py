@@ -62,7 +62,7 @@ def test_a_savepoint_restores_in_the_middle_of_a_slide(kafka, flink, tmp_path, r
         (FIRST, "sets", ["--objective=coverage"], 1, 2),
         (SECOND, "sets", ["--key-groups=4"], 1, 2),
         (SECOND, "clicks", [], 2, 1),
-        (THIRD, "sets", ["--key-groups=4", "--themes", "--rising=1m"], 2, 1),
+        (THIRD, "sets", ["--key-groups=4", "--one-per-id"], 2, 1),
     ],
 )
 def test_an_upgrade_can_resize_the_job(kafka, flink, tmp_path, release, pipeline, settings, before, after):
