@@ -110,7 +110,7 @@ class JobOptions(Connections):
         "out-of-orderness.",
         "TIME",
         default="3s",
-        more="On Kafka the bound grows by itself if the events prove to need it.",
+        more="The bound grows by itself if the events prove to need it.",
     )
     accept_gaps: bool = option(
         "topics",
