@@ -16,10 +16,9 @@ from rollsieve.tables import arrays
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.lines import LINE_FIELD
-from rollsieve.tables.infer.leading_times import with_leading_time
 from rollsieve.tables.infer.roles import TEXT_ROLES
 from rollsieve.tables.infer.sample import Origin, Sample
-from rollsieve.tables.infer.texts import text_column
+from rollsieve.tables.infer.texts import text_column, with_leading_time
 from rollsieve.tables.schema import Schema
 from rollsieve.windows import TimeWindow
 

@@ -1,1 +1,0 @@
-from rollsieve.tables.infer.texts import with_leading_time as with_leading_time
