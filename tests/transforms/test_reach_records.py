@@ -2,15 +2,16 @@
 
 import io
 from datetime import UTC, datetime
+from operator import itemgetter
 
 import apache_beam as beam
 import fastavro
 import pytest
 
-from rollsieve import RisingItem, Summary, SummaryItem, Theme
+from rollsieve import CountWindow, Reach, RisingItem, Summary, SummaryItem, Theme
 from rollsieve.encoding import plain
 from rollsieve.operators.coders import SummaryCoder
-from rollsieve.transforms import SummaryRows, records
+from rollsieve.transforms import RollingSummary, SummaryRows, records
 from rollsieve.transforms.live.payloads import Avro, read_summary
 from support.engines import batch_pipeline, collect
 
@@ -66,3 +67,10 @@ def test_rows_keep_them():
         ("theme", None, None, None, 2, 50),
         (None, None, None, None, None, 0),
     }
+
+
+def test_rows_have_their_columns_after_a_step_of_reach():
+    summarize = RollingSummary.Globally(Reach(), 2, CountWindow(4), item=itemgetter(0), id=itemgetter(1))
+    with batch_pipeline() as p:
+        rows = collect(p | beam.Create(["ax", "bx", "by", "cx"]) | summarize | SummaryRows())
+    assert [(row.item_id, row.reach, row.audience) for row in rows] == [("x", 3, 3)]
