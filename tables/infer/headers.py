@@ -106,15 +106,15 @@ def _with_header(source: Source, lines: list[str], expected: Expected, header: b
 
 
 def _as_lone_column(source: Source, lines: list[str], expected: Expected) -> Source | None:
-    """A known name alone on the first line could also be a title. It is not if the user gave it, or no row is wider."""
-    number, first = next((number, line) for number, line in enumerate(lines) if _filled(line))
-    names = cells_of(first, ",")
-    if len(names) != 1 or (name := simplified(names[0])) not in expected.names:
-        return None
-    is_narrow = kinds.most(list(filter(_filled, lines)), lambda line: len(cells_of(line, source.delimiter)) == 1)
-    if not is_narrow and name not in map(simplified, expected.given.values()):
-        return None
-    return dataclasses.replace(_with_columns(source, names, "\0"), skip_lines=number + 1)
+    """A known name alone on a line could be a title. It is not if the user gave it, or it heads a single column."""
+    filled = [(number, line) for number, line in enumerate(lines) if _filled(line)]
+    given = expected.names & set(map(simplified, expected.given.values()))
+    is_narrow = kinds.most(filled, lambda each: len(cells_of(each[1], source.delimiter)) == 1)
+    for number, line in filled[:MOST_TITLE_LINES]:
+        known = expected.names if is_narrow and number == filled[0][0] else given
+        if len(names := cells_of(line, ",")) == 1 and simplified(names[0]) in known:
+            return dataclasses.replace(_with_columns(source, names, "\0"), skip_lines=number + 1)
+    return None
 
 
 def _is_no_title(cells: list[str]) -> bool:

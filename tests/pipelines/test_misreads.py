@@ -239,7 +239,9 @@ def test_a_zones_offset_is_not_the_time(run, offsets, name):
     assert events_by_day(result) == {"2024-05-01": 3 * len(offsets)}
 
 
-@pytest.mark.parametrize("given", ["url\n/bad\n", '"URL"\r\n/bad\r\n/a,b\r\n/c,d\r\n/e,f\r\n', "\nurl\n/bad\n/x y\n"])
+@pytest.mark.parametrize(
+    "given", ["url\n/bad\n", '"URL"\r\n/bad\r\n/a,b\r\n/c,d\r\n/e,f\r\n', "Seen\n\nurl\n/bad\n/x y\n"]
+)
 def test_a_file_of_one_named_column_has_a_header(run, given):
     Path("given.csv").write_text(given)
     flags = "--id=url", "--tokens=url", "--objective=exemplars", "--given=given.csv"
