@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, Self
 
 from rollsieve.encoding.columns import Batch
+from rollsieve.excluded import Excluded
 from rollsieve.sampling.doubts import Doubt
 
 PackedEvent = tuple[int, bytes, bytes, bytes]  # as `Batch` has it
@@ -49,6 +50,8 @@ class Choice(NamedTuple):
 
 class Selector(Protocol):
     """A *position* is an event's number in its key's stream."""
+
+    excluded: Excluded  # which are in no pick and no rise
 
     @property
     def evaluations(self) -> int:

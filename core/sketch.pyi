@@ -2,6 +2,7 @@ from collections.abc import Iterator, Sequence
 
 from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
+from rollsieve.excluded import Excluded
 from rollsieve.objectives.base import ObjectiveLike
 from rollsieve.selector import Selector
 from rollsieve.settings import Settings
@@ -11,6 +12,7 @@ FOREVER: int
 class Sketch:
     settings: Settings
     selector: Selector
+    excluded: Excluded
     salt: bytes
     position: int
     clock: int
@@ -19,6 +21,7 @@ class Sketch:
     with_dimensions: int
     heap_bytes: int
     def __init__(self, settings: Settings, salt: bytes = b"") -> None: ...
+    def exclude(self, excluded: Excluded) -> None: ...
     def feed(self, batch: Batch, only_last: bool = False) -> Iterator[Answer]: ...
     def advance(self, time: int) -> Iterator[Answer]: ...
     def finish(self, recent: Sequence[Batch] | None = None) -> Iterator[Answer]: ...

@@ -7,6 +7,7 @@ from collections import deque
 from rollsieve.answer import Answer
 from rollsieve.encoding.compression import compress, decompress
 from rollsieve.encoding.envelope import Kind, deserialize, reading, serialize
+from rollsieve.excluded import NOTHING
 from rollsieve.settings import Settings
 from rollsieve.summaries import ids_of
 from rollsieve.times import LATEST, LONGEST, UNTIMED
@@ -35,6 +36,7 @@ cdef class Sketch:
         salt: For the ids of its summaries. It only keeps it.
     """
 
+    cdef readonly object excluded
     cdef readonly object settings, selector, salt, position, clock, next_end, dimensions, with_dimensions, heap_bytes
     cdef bint _timed
     cdef object _grid
@@ -47,7 +49,7 @@ cdef class Sketch:
         self.settings, self.salt = settings, salt
         self.position, self.clock = 0, UNTIMED
         self._grid, self._timed = settings.grid, settings.timed
-        self.heap_bytes = 0
+        self.heap_bytes, self.excluded = 0, NOTHING
         self._start_afresh()
 
     cdef _start_afresh(self):
@@ -55,10 +57,17 @@ cdef class Sketch:
         self.dimensions = self.settings.given_dimensions
         self.with_dimensions = 0
         self.selector = self.settings.new_selector()
+        self.selector.excluded = self.excluded
         self._slide = None
         self._slides = deque()
         self._chosen = ()
         self._last_answer = None
+
+    def exclude(self, excluded):
+        """They are not stored with the sketch."""
+        if excluded is not self.excluded:
+            self.excluded = self.selector.excluded = excluded
+            self._last_answer = None
 
     def feed(self, batch, only_last=False):
         """With `only_last`, count windows that a later one in this batch would follow are passed over."""
@@ -143,6 +152,7 @@ cdef class Sketch:
     def _rerun(self, batches, size):
         cdef Sketch rerun = Sketch(self.settings)
         rerun.position, rerun._chosen = self.position - size, self._chosen
+        rerun.exclude(self.excluded)
         rerun.selector.take_over(self.selector, self.position)
         rerun._grid = Grid(size, size, self.position % size)
         surplus = sum(map(len, batches)) - size

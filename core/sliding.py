@@ -13,6 +13,7 @@ from rollsieve.answer import Answer
 from rollsieve.charges import charged, checked_cost, group_code
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch, Column
+from rollsieve.excluded import Excluded
 from rollsieve.objectives.base import Objective, ObjectiveLike
 from rollsieve.objectives.containers import as_array, as_values
 from rollsieve.objectives.formats import each
@@ -148,6 +149,19 @@ class SlidingSummary:
                     answers = [answers[-1]._replace(before=answers[0].before)]
         return self._summaries(answers)
 
+    def exclude(self, ids: Iterable[int | str]) -> None:
+        """Replaces the ids that may not be shown. From the next summary on they are in no pick and no rise.
+
+        Others take their places, and they can return. Their events still count, and stay in the state. The list itself
+        is not in `to_bytes`, so give it again after `from_bytes`. See `docs/guarantees.md` for what stays proved.
+
+        Args:
+            ids: Up to 100,000 strings or integers. A number and its digits are one id here.
+        """
+        excluded = Excluded.of(ids)
+        with self._lock:
+            self._sketch.exclude(excluded)
+
     def advance(self, time: Any) -> list[Summary]:
         """Returns the summaries of the time windows that have ended, for when no item comes to close them.
 
@@ -178,7 +192,9 @@ class SlidingSummary:
             if self._sketch.next_end is None:
                 return None
             settings, stored = self._sketch.settings, self._sketch.to_bytes(with_settings=False)
-        return self._summaries([Sketch.from_bytes(stored, settings).so_far()], salt=b"so far")[0]
+        twin = Sketch.from_bytes(stored, settings)
+        twin.exclude(self._sketch.excluded)
+        return self._summaries([twin.so_far()], salt=b"so far")[0]
 
     def _so_far(self) -> Summary:
         with self._lock, self._intact():
@@ -246,7 +262,10 @@ class SlidingSummary:
         return restored
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_bytes, (self.to_bytes(), self._sketch.settings.objective)
+        return self.from_bytes, (self.to_bytes(), self._sketch.settings.objective), self._sketch.excluded or None
+
+    def __setstate__(self, excluded: Excluded) -> None:
+        self._sketch.exclude(excluded)
 
     @contextmanager
     def _intact(self) -> Iterator[None]:

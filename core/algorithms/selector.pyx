@@ -5,7 +5,7 @@ from libc.stdlib cimport free
 
 from rollsieve.algorithms.algorithm cimport Algorithm
 from rollsieve.algorithms.bounds cimport Bounds
-from rollsieve.algorithms.greedy cimport ranked
+from rollsieve.algorithms.greedy cimport greedy, ranked
 from rollsieve.algorithms.incumbents cimport Incumbents
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, new_item, no_items, positions_of, release, sort_distinct,
@@ -16,8 +16,10 @@ from rollsieve.algorithms.refinement cimport refine
 from rollsieve.algorithms.selection cimport Selection, empty, no_selection
 from rollsieve.algorithms.sieves cimport negligible
 from rollsieve.encoding.columns cimport Batch, Event, Span, gather
+from rollsieve.excluded cimport Excluded
 from rollsieve.objectives.oracle cimport Item, Oracle, resize
 
+from rollsieve.excluded import NOTHING
 from rollsieve.selector import Choice
 
 cdef object new_tuple = tuple.__new__  # a named tuple's own constructor is in Python
@@ -35,10 +37,12 @@ cdef class AlgorithmSelector:
     cdef Observer reserve, incumbents
     cdef Bounds bounds
     cdef bint refines, steadies
+    cdef public Excluded excluded
 
     def __cinit__(self, Algorithm algorithm not None, Bounds bounds not None, Observer reserve, Incumbents incumbents):
         self.oracle, self.algorithm, self.bounds = algorithm.oracle, algorithm, bounds
         self.refines, self.steadies = reserve is not None, incumbents is not None
+        self.excluded = NOTHING
         idle = Observer(self.oracle, algorithm.limits)
         self.reserve, self.incumbents = reserve if self.refines else idle, incumbents if self.steadies else idle
 
@@ -68,7 +72,9 @@ cdef class AlgorithmSelector:
                     if not negligible(item) and item.cost <= self.algorithm.limits.budget:
                         self.algorithm.offer(item)
                         self.bounds.offer(item)
-                        self.reserve.offer(item)
+                        # Excluded items would crowd their stand-ins out of the reserve. The sieves keep the best.
+                        if not self.excluded.hides(item.event.id, position):
+                            self.reserve.offer(item)
                         self.incumbents.offer(item)
                 finally:
                     release(item)
@@ -90,7 +96,7 @@ cdef class AlgorithmSelector:
                 bound = min(self.algorithm.choose(&chosen, start), total(&singles))
                 if self.algorithm.constrained:
                     bound = min(bound, self.bounds.constrained_singles())
-                if self.refines or self.steadies:
+                if self.refines or self.steadies or self.excluded.known.count:
                     bound = self.improve(&chosen, start, end, bound)
             bound *= 1 if self.oracle.integral else 1 + ROUNDING
             picks = [describe(chosen.members.at[i], gain) for i, gain in ranked(&chosen.members, self.oracle)]
@@ -108,6 +114,8 @@ cdef class AlgorithmSelector:
         try:
             self.collect(&pool)
             drop_before(&pool, start)
+            if self.excluded.known.count:
+                proved = self.withdraw(chosen, &pool)
             if self.refines:
                 pool_bound = refine(&refined, &pool, &self.algorithm.limits, self.oracle)
                 if refined.value >= chosen.value:
@@ -120,6 +128,18 @@ cdef class AlgorithmSelector:
         finally:
             empty(&refined)
             clear(&pool)
+
+    cdef double withdraw(self, Selection* chosen, Items* pool) except -1 nogil:
+        """Drops the excluded items, and chooses anew if one was chosen. Returns the value that is still proved."""
+        drop_excluded(pool, self.excluded)
+        if self.steadies:
+            drop_excluded(&(<Incumbents>self.incumbents).members, self.excluded)
+        if not drop_excluded(&chosen.members, self.excluded):
+            return chosen.value
+        empty(chosen)
+        chosen[0] = no_selection()
+        greedy(chosen, pool, &self.algorithm.limits, self.oracle)
+        return 0
 
     cdef int collect(self, Items* held) except -1 nogil:
         self.algorithm.collect(held)
@@ -171,6 +191,19 @@ cdef class AlgorithmSelector:
 
     cdef tuple parts(self):
         return self.algorithm, self.bounds, self.reserve, self.incumbents
+
+
+cdef bint drop_excluded(Items* items, Excluded excluded) noexcept nogil:
+    """Returns whether there were any."""
+    cdef Py_ssize_t i, kept = 0, size = items.size
+    for i in range(size):
+        if excluded.hides(items.at[i].event.id, items.at[i].position):
+            release(items.at[i])
+        else:
+            items.at[kept] = items.at[i]
+            kept += 1
+    items.size = kept
+    return kept < size
 
 
 cdef void open_all(AlgorithmSelector selector, int64_t number) noexcept nogil:

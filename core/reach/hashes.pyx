@@ -62,12 +62,12 @@ def hashes_of_texts(Column users not None):
     return hashes.base
 
 
-cdef inline uint64_t of_number(uint64_t bits) noexcept nogil:
+cdef uint64_t of_number(uint64_t bits) noexcept nogil:
     """A sum of two, since one `scramble` could simply be undone."""
     return scramble(bits + GOLDEN) + scramble(~bits * GOLDEN)
 
 
-cdef inline uint64_t of_text(Span text) noexcept nogil:
+cdef uint64_t of_text(Span text) noexcept nogil:
     """Digits count as a number only if that number would be written so: 007 is not 7."""
     cdef bint negative = text.size > 1 and text.start[0] == b"-"
     cdef uint64_t number = 0

@@ -12,6 +12,7 @@ from rollsieve.algorithms.limits import Limits, is_only_k
 from rollsieve.algorithms.offline import choose, first_that_fit, rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import among, places_in
+from rollsieve.excluded import NOTHING
 from rollsieve.objectives.list_oracle import ListOracle
 from rollsieve.objectives.reach import UserSampling, UsersAtPoints
 from rollsieve.reach.sample import Audience, UserSample
@@ -57,7 +58,7 @@ class ReachSelector:
         self._given = np.frombuffer(b"".join(settings.given), np.uint64)
         self._picked = np.zeros(0, np.uint64)  # the hashes of the last picks' ids, and for themes of earlier ones
         self._incumbents = 0  # how many of those were in the last summary
-        self.evaluations = 0
+        self.evaluations, self.excluded = 0, NOTHING
 
     def open_slide(self, number: int) -> None:
         self._close_slice()
@@ -95,6 +96,10 @@ class ReachSelector:
         if not len(audience.users):
             return Choice(bound=float(sample.slices["entries"].sum()))
         candidates, weights = self._candidates(audience), self._weights(audience)
+        most, shown = int(sample.slices["entries"].sum()), self.excluded.shows(sample.latest.ids)
+        bound = self._bound(candidates, audience) if audience.is_whole else float(most)
+        if self.excluded:
+            candidates = candidates.take(np.flatnonzero(shown[candidates.ids]))
         picks = candidates.take(self._choose(candidates, weights))
         ranked = [(row, gain) for row, gain in rank(picks.oracle(weights), Column.empty(len(picks.ids))) if gain]
         picks, gains = picks.take(np.array([row for row, _ in ranked], np.int64)), [gain for _, gain in ranked]
@@ -104,7 +109,6 @@ class ReachSelector:
             self._picked, self._incumbents = np.concatenate([codes, earlier]), len(codes)
 
         # The events name only so many users. Rounding the running total keeps the value within the audience.
-        most = int(sample.slices["entries"].sum())
         scale = min(1 / audience.chance, most / len(audience.users))
         reach = [round(count * scale) for count in sampled.tolist()]
         totals = [0, *(round(total * scale) for total in accumulate(gains))]
@@ -112,10 +116,10 @@ class ReachSelector:
         has_room = len(gains) < self._limits["k"] and is_only_k(self._limits)
         choice = Choice(
             list(zip(codes.tolist(), gains, sample.latest.take(picks.ids), strict=True)),
-            self._bound(candidates, audience) if audience.is_whole else float(most),
+            bound,
             counts=reach,
             themes=self._themes(candidates, scale) if self._settings.themes else (),
-            rising=self._rising.rises(sample, end) if self._rising else (),
+            rising=self._rising.rises(sample, end, shown) if self._rising else (),
             audience=round(len(audience.users) * scale),
             doubt=doubt_about(sampled / (1 - audience.chance), has_room) if audience.chance < 1 else None,
         )
@@ -168,7 +172,7 @@ class ReachSelector:
     def _themes(self, candidates: Candidates, scale: float) -> list[tuple[int, int]]:
         """An id is its own theme. Earlier picks follow the present ones while they have users, the largest first."""
         rows = places_in(self._sample.codes[candidates.ids], self._picked)
-        sizes = np.where(rows < 0, 0, (candidates.stops - candidates.starts)[rows]).tolist()
+        sizes = np.append(candidates.stops - candidates.starts, 0)[rows].tolist()
         numbers = (self._picked >> np.uint64(64 - ID_BITS)).tolist()
         themes = [(number, round(size * scale)) for number, size in zip(numbers, sizes, strict=True)]
         dormant = sorted((theme for theme in themes[self._incumbents :] if theme[1]), key=lambda theme: -theme[1])

@@ -12,6 +12,7 @@ from rollsieve.algorithms.offline import choose, first_that_fit
 from rollsieve.charges import charges_of
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import among
+from rollsieve.excluded import NOTHING
 from rollsieve.objectives.window_defined import Points, Sampling
 from rollsieve.sampling.doubts import doubt_about
 from rollsieve.sampling.given import affinities_beside
@@ -38,7 +39,7 @@ class SampleSelector:
         self._rising = RisingTest(self._objective, metric, span, settings.grid.slide, settings.k) if span else None
         self._charges = bool(settings.budget or settings.per_group)
         self._table = SimilarityTable()
-        self.evaluations = 0
+        self.evaluations, self.excluded = 0, NOTHING
 
     def open_slide(self, number: int) -> None:
         self._sample.open_slide(number)
@@ -66,17 +67,20 @@ class SampleSelector:
         rows, counted = self._sample.with_counts(events := position - first)
         if not len(rows.facts):
             return Choice()
-        incumbents = self._incumbent_rows(rows)
-        window = WeightedWindow(rows, self._kinds(rows), events, incumbents, counted)
-        affinities = affinities_beside(
-            self._settings.given, self._objective, window.points.events, window.kinds, self._table
-        )
-        picks = self._choose(window, affinities, np.unique(window.point_of[incumbents]))
+        incumbents, shown = self._incumbent_rows(rows), self.excluded.shows(rows.events.ids, rows.facts["position"])
+        incumbents = incumbents[shown[incumbents]]
+        preferred = np.concatenate([np.flatnonzero(shown), incumbents]) if self.excluded else incumbents
+        window, given = WeightedWindow(rows, self._kinds(rows), events, preferred, counted), self._settings.given
+        affinities = affinities_beside(given, self._objective, window.points.events, window.kinds, self._table)
+        eligible = shown[window.representatives]
+        picks = self._choose(window, affinities, np.flatnonzero(eligible), np.unique(window.point_of[incumbents]))
         picks, gains, stands_for, support = window.appraise(affinities, picks)
         positions = rows.facts["position"][window.representatives[picks]]
         if self._settings.steady is not None:
             self._sample.pinned = positions
-        described = self._objective.describe_picks(window.points, picks)
+        # An excluded point must not name an area either.
+        points = window.points._replace(weights=np.where(eligible, window.points.weights, -np.inf))
+        described = self._objective.describe_picks(points, picks)
         chosen = list(zip(positions.tolist(), gains, described, strict=True))
         doubt = doubt_about(support, has_room=len(picks) < self._limits["k"] and is_only_k(self._limits))
         choice = Choice(chosen, float(self._sample.ceiling()), counts=stands_for, doubt=doubt)
@@ -89,7 +93,7 @@ class SampleSelector:
         if self._rising:
             ages = end - 1 - (rows.events.times if self._settings.timed else rows.facts["position"])
             copies = self._sample.counted_copies(events)
-            choice = choice._replace(rising=self._rising.rises(rows, ages, copies, window, ruler))
+            choice = choice._replace(rising=self._rising.rises(rows, shown, ages, copies, window, ruler))
         return choice
 
     def _incumbent_rows(self, rows: Rows) -> Indices:
@@ -117,12 +121,14 @@ class SampleSelector:
         charges = charges_of(rows.events.data)
         return kinds ^ Column((np.arange(len(charges) + 1) * charges.itemsize).tobytes(), charges.tobytes()).hashes()
 
-    def _choose(self, window: WeightedWindow, affinities: Affinities, incumbents: Indices) -> Indices:
-        candidates = np.arange(len(window.kinds))
-        most = self._objective.most_candidates(len(candidates), whole_window=self._settings.algorithm == "greedy")
+    def _choose(
+        self, window: WeightedWindow, affinities: Affinities, candidates: Indices, incumbents: Indices
+    ) -> Indices:
+        settings = self._settings
+        most = self._objective.most_candidates(len(window.kinds), whole_window=settings.algorithm == "greedy")
         if self._charges:
-            candidates = candidates[charges_of(window.points.events.data)["cost"] <= self._limits["budget"]]
-        if self._settings.algorithm == "random" or not len(candidates):
+            candidates = candidates[charges_of(window.points.events.data)["cost"][candidates] <= self._limits["budget"]]
+        if settings.algorithm == "random" or not len(candidates):
             candidates = window.by_draw(candidates)
             return candidates[first_that_fit(self._as_candidates(window, candidates), self._limits)]
         if len(candidates) > most:
@@ -131,14 +137,8 @@ class SampleSelector:
             candidates = np.union1d(candidates, incumbents)
         oracle = affinities.oracle(candidates, window.points.weights, window.points.surplus)
         events = self._as_candidates(window, candidates)
-        chosen = choose(
-            oracle,
-            events,
-            self._limits,
-            self._settings.refines,
-            candidates.searchsorted(incumbents),
-            self._settings.steady,
-        )
+        steadiness = candidates.searchsorted(incumbents), settings.steady
+        chosen = choose(oracle, events, self._limits, settings.refines, *steadiness)
         self.evaluations += oracle.evaluations
         return candidates[np.array(chosen, np.int64)]
 

@@ -17,7 +17,7 @@ from rollsieve.sampling.window_sample import Counted
 
 
 class WeightedWindow:
-    """Events of one kind are one point, represented by an incumbent if it has one, and else by the newest.
+    """Events of one kind are one point, represented by the last of its `preferred` rows, or else by its newest.
 
     Attributes:
         representatives: The row of each point.
@@ -26,10 +26,10 @@ class WeightedWindow:
     """
 
     def __init__(
-        self, rows: Rows, kinds: NDArray[np.uint64], events: int, incumbent_rows: Indices, counted: Counted | None
+        self, rows: Rows, kinds: NDArray[np.uint64], events: int, preferred: Indices, counted: Counted | None
     ) -> None:
         """`events` is how many the window holds."""
-        self.representatives, self.point_of = grouped(kinds, incumbent_rows)
+        self.representatives, self.point_of = grouped(kinds, preferred)
         self.kinds, self._events = kinds[self.representatives], events
         self._draws = rows.facts["draw"]
         weights = rows.weights if counted is None else rows.weights * ~counted.replaced

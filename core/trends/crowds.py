@@ -54,8 +54,8 @@ class CrowdTest:
         expired = self._slices["point"].searchsorted(point)
         self._counts, self._slices = self._counts[self._slices["ids"][:expired].sum() :], self._slices[expired:]
 
-    def rises(self, sample: UserSample, end: int) -> list[Rise]:
-        """The most surprising first."""
+    def rises(self, sample: UserSample, end: int, shown: NDArray[np.bool_]) -> list[Rise]:
+        """Among the sample's ids that may be `shown`, the most surprising first."""
         self._forget_before(end - self._size)
         slices = self._slices
         recent = [len(slices) - int(slices["point"].searchsorted(end - span)) for span in self._spans]
@@ -63,7 +63,7 @@ class CrowdTest:
             return []
         audiences = {count: sample.audience(count) for count in recent if count}
         # A lone user is no surprise, and neither are the many ids that a crawler alone has.
-        ids = np.flatnonzero(np.logical_or.reduce([audience.sizes > 1 for audience in audiences.values()]))
+        ids = np.flatnonzero(shown & np.logical_or.reduce([audience.sizes > 1 for audience in audiences.values()]))
         places = places_in(sample.codes[ids], self._counts["code"])
         whole = audiences[recent[-1]]
         tested = min(int(np.count_nonzero(whole.sizes)), len(whole.users))

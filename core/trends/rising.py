@@ -57,12 +57,25 @@ class RisingTest:
         self._limits = np.array(doubling_spans(span, slide))
 
     def rises(
-        self, rows: Rows, ages: NDArray[np.int64], copies: NDArray[Any], window: WeightedWindow, ruler: Ruler
+        self,
+        rows: Rows,
+        shown: NDArray[np.bool_],
+        ages: NDArray[np.int64],
+        copies: NDArray[Any],
+        window: WeightedWindow,
+        ruler: Ruler,
     ) -> list[Rise]:
         """The most surprising first. `ruler` measures to the window's points, and `AgeTables` explains the others."""
-        tables = AgeTables.of(rows, window.point_of, ages, self._limits, copies)
+        point_of = window.point_of
+        if not shown.all():  # those rows neither rise, nor make their likes rise
+            copies = copies[~np.isin(copies["content"], rows.facts["content"][~shown])]
+            rows = rows._replace(facts=rows.facts.copy())
+            rows.facts["chance"][~shown] = 0
+        tables = AgeTables.of(rows, point_of, ages, self._limits, copies)
+        newest_rows = np.zeros(len(window.kinds), np.int64)
+        np.maximum.at(newest_rows, point_of, np.arange(len(point_of)) * shown)
         found = self._scan(tables, lambda points: ruler(window.points.events.take(points).features))
-        return [self._described(ball, tables, rows, window.point_of) for ball in found]
+        return [self._described(ball, tables, rows, newest_rows) for ball in found]
 
     def _scan(self, tables: AgeTables, distances_from: FromPoints) -> list[Ball]:
         by_band = tables.sampled.sum(axis=0)
@@ -88,10 +101,9 @@ class RisingTest:
                 leads = _separate([*regrouped, *(ball for ball in leads if ball.surprise >= gate * needed)], self._most)
         return leads
 
-    def _described(self, ball: Ball, tables: AgeTables, rows: Rows, point_of: NDArray[np.int64]) -> Rise:
+    def _described(self, ball: Ball, tables: AgeTables, rows: Rows, newest_rows: NDArray[np.int64]) -> Rise:
         """By the medoid of its newest points, and by that point's newest event."""
-        points, newest_rows = _heaviest(ball.newest, MOST_MEMBERS), np.zeros(len(ball.members), np.int64)
-        np.maximum.at(newest_rows, point_of, np.arange(len(point_of)))
+        points = _heaviest(ball.newest, MOST_MEMBERS)
         events, weights = rows.events.take(newest_rows[points]), ball.newest[points]
         medoid = (self._metric.ruler(events.features)(events.features) * weights).sum(axis=1).argmin(keepdims=True)
         [event] = self._objective.describe_picks(Points(events, weights, np.zeros(len(weights))), medoid)

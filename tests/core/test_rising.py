@@ -115,8 +115,8 @@ def test_empty_sets_and_odd_vectors_are_no_trouble(objective, odd):
 @pytest.mark.parametrize(
     ("objective", "window", "settings", "message"),
     [
-        (Coverage(), WINDOW, {"rising": "2m"}, "rising is for Exemplars and FrequentTokens"),
-        (Coverage(), WINDOW, {"themes": True}, "themes is for Exemplars and FrequentTokens"),
+        (Coverage(), WINDOW, {"rising": "2m"}, "rising is for Reach, Exemplars and FrequentTokens"),
+        (Coverage(), WINDOW, {"themes": True}, "themes is for Reach, Exemplars and FrequentTokens"),
         (Exemplars(), WINDOW, {"themes": "yes"}, "themes must be True or False"),
         (Exemplars(), WINDOW, {"rising": "20m"}, "shorter than the window"),
         (Exemplars(), WINDOW, {"rising": "0s"}, "more than 0"),
