@@ -57,26 +57,22 @@ def wants_table(output: str) -> bool:
 
 
 def write_table(
-    file: IO[bytes],
-    lines: Iterable[bytes],
-    kept: Sequence[str] = (),
-    estimated: bool = False,
-    time_format: str | None = None,
+    file: IO[bytes], lines: Iterable[bytes], kept: Sequence[str] = (), time_format: str | None = None
 ) -> None:
     """Writes summaries for a person. An item shows its `kept` fields, if any. `time_format` is the user's."""
     width = max(shutil.get_terminal_size().columns, 80)
     for summary in map(json.loads, lines):
         start, end = (str(summary[bound]).replace("T00:00:00Z", "") for bound in ("window_start", "window_end"))
         key = "" if summary["key"] is None else f"{printable(summary['key'])}  "
-        rows = [f"{key}{start} to {end}  {summary['events']:,} events  {_worth(summary, estimated)}"]
+        rows = [f"{key}{start} to {end}  {summary['events']:,} events  {_worth(summary)}"]
         rows += [clipped(row.rstrip(), width - 1) for row in _item_rows(summary, kept, time_format)]
         file.write("\n".join([*rows, "", ""]).encode())
 
 
-def _worth(summary: dict[str, Any], estimated: bool) -> str:
+def _worth(summary: dict[str, Any]) -> str:
     if (audience := summary.get("audience")) is not None:
         return f"the picks reach about {summary['value']:,.0f} of {_users(audience)}" if audience else "no users"
-    if estimated:
+    if summary.get("estimated"):
         return f"value about {float(format(summary['value'], '.3g')):,.12g}"
     return f"value {summary['value']:,.6g} of at most {summary['upper_bound']:,.6g}"
 

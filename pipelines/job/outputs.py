@@ -108,8 +108,8 @@ def _writer(job: Job) -> Writer:
     if not terminal.wants_table(options.output):
         return summary_writer(options.output, job.config.settings.timed, options.output_format)
     form = pipeline.time_format or (pipeline.schema.time_format if pipeline.schema else None)
-    pattern, estimated = form if form and "%" in form else None, pipeline.exemplars or pipeline.reach
-    return partial(terminal.write_table, kept=tuple(pipeline.keep), estimated=estimated, time_format=pattern)
+    pattern = form if form and "%" in form else None
+    return partial(terminal.write_table, kept=tuple(pipeline.keep), time_format=pattern)
 
 
 def _as_line(element: Summary | DeadLetter | Reject) -> Outgoing:

@@ -87,7 +87,7 @@ def test_a_terminal_shows_shares_and_kept_fields_and_no_long_vector(run):
     text = "".join(json.dumps(row | {"vector": list(map(int, row["vector"]))}) + "\n" for row in rows)
     for kept, details in ((["title"], ["About a", "About b"]), ([], ["", ""])):
         [summary] = run("clicks", text, "--objective=exemplars", f"--keep={','.join(kept)}").summaries
-        terminal.write_table(shown := io.BytesIO(), [json.dumps(summary).encode()], kept, estimated=True)
+        terminal.write_table(shown := io.BytesIO(), [json.dumps(summary).encode()], kept)
         assert [" ".join(line.split()) for line in shown.getvalue().decode().strip().splitlines()] == [
             "0 to 4 4 events value about 4",
             f"about 75% a {details[0]}".strip(),
