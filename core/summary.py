@@ -87,8 +87,8 @@ class Summary:
     """The items that best represent one window of one key. A JSON line or an Avro record has the same fields.
 
     Attributes:
-        id: Names the key and the window, and depends on nothing else. A consumer keeps the last summary of each id,
-            since a replay may change the other fields.
+        id: Names the key, the window and any view, and depends on nothing else. A consumer keeps the last summary of
+            each id, since a replay may change the other fields.
         key: The key, or None if there are no keys.
         window_start: Where the window starts: a UTC time or, for a count window, a position from 0.
         window_end: Where it ends. The end itself is excluded.
@@ -108,6 +108,8 @@ class Summary:
             absent from JSON and Avro.
         audience: About how many distinct users the window has. Only `Reach` gives it. Otherwise it is None, and absent
             from JSON and Avro.
+        view: The name of the job file's `[[view]]` that it is of. Without views it is None, and absent from JSON and
+            Avro. With views, the one Avro schema has every field, and null stands for absent.
     """
 
     id: str
@@ -124,9 +126,10 @@ class Summary:
     themes: tuple[Theme, ...] | None = None
     rising: tuple[RisingItem, ...] | None = None
     audience: int | None = None
+    view: str | None = None
 
     def __repr__(self) -> str:
-        optional = ("themes", "rising", "audience")
+        optional = ("themes", "rising", "audience", "view")
         names = (name for name in self.__slots__ if name not in optional or getattr(self, name) is not None)
         return f"Summary({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
@@ -152,6 +155,8 @@ class Summary:
             fields["rising"] = list(map(_rising_dict, self.rising))
         if self.audience is not None:
             fields["audience"] = self.audience
+        if self.view is not None:
+            fields["view"] = self.view
         return fields
 
 

@@ -32,6 +32,8 @@ def to_json(summary):
         write_records(after(writer, b', "rising": '), summary.rising, write_rising)
     if summary.audience is not None:
         write_field(writer, b', "audience": ', summary.audience)
+    if summary.view is not None:
+        write_field(writer, b', "view": ', summary.view)
     return after(writer, b"}").text()
 
 

@@ -28,7 +28,7 @@ class SummaryCoder(beam.coders.Coder):
 
     def decode(self, encoded: bytes) -> Summary:
         id, key, timed, bounds, figures, items, changes, *rest = plain.unpack(encoded)
-        estimated, themes, rising, audience = rest + [False, None, None, None][len(rest) :]
+        estimated, themes, rising, *last = rest + [False, None, None][len(rest) :]
         key = hashable(key) if type(key) in (dict, tuple) else key
         bounds = map(to_datetime, bounds) if timed else bounds
         items = tuple(
@@ -43,14 +43,14 @@ class SummaryCoder(beam.coders.Coder):
                 for id, at, recent, expected, data in rising
             )
         entered, left = map(tuple, changes)
-        return frozen(Summary, (id, key, *bounds, *figures, items, entered, left, estimated, themes, rising, audience))
+        return frozen(Summary, (id, key, *bounds, *figures, items, entered, left, estimated, themes, rising, *last))
 
     def to_type_hint(self) -> type[Summary]:
         return Summary
 
 
 def _fields(summary: Summary, stored: Callable[[Any], Any]) -> list[Any]:
-    end = -1 if summary.audience is None else None  # the last field of each class is for `Reach` alone
+    end = -1 if summary.audience is None and summary.view is None else None  # `reach` and `audience` are then left off
     timed = isinstance(summary.window_start, datetime)
     bounds = [_number(summary.window_start), _number(summary.window_end)]
     items = [
@@ -62,7 +62,8 @@ def _fields(summary: Summary, stored: Callable[[Any], Any]) -> list[Any]:
         [item.id, _number(item.time), item.recent, item.expected, stored(item.data)] for item in summary.rising
     ]
     figures, changes = [summary.events, summary.value, summary.upper_bound], [list(summary.entered), list(summary.left)]
-    further = [summary.estimated, themes, rising, summary.audience][:end]
+    further: list[Any] = [summary.estimated, themes, rising, summary.audience][:end]
+    further += [] if summary.view is None else [summary.view]
     return [summary.id, summary.key, timed, bounds, figures, items, changes, *further]
 
 

@@ -63,8 +63,8 @@ def write_table(
     width = max(shutil.get_terminal_size().columns, 80)
     for summary in map(json.loads, lines):
         start, end = (str(summary[bound]).replace("T00:00:00Z", "") for bound in ("window_start", "window_end"))
-        key = "" if summary["key"] is None else f"{printable(summary['key'])}  "
-        rows = [f"{key}{start} to {end}  {summary['events']:,} events  {_worth(summary)}"]
+        names = "".join(f"{printable(summary[name])}  " for name in ("view", "key") if summary.get(name) is not None)
+        rows = [f"{names}{start} to {end}  {summary['events']:,} events  {_worth(summary)}"]
         rows += [clipped(row.rstrip(), width - 1) for row in _item_rows(summary, kept, time_format)]
         file.write("\n".join([*rows, "", ""]).encode())
 

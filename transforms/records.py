@@ -13,7 +13,7 @@ from rollsieve.summary_json import to_json
 
 __all__ = ["avro_schema", "json_bytes", "to_avro", "to_json", "write_avro"]
 
-OPTIONAL_FIELDS = ("estimated", "themes", "rising", "audience")  # of a summary, as `avro_schema` takes them
+OPTIONAL_FIELDS = ("estimated", "themes", "rising", "audience", "view")  # of a summary, as `avro_schema` takes them
 _SCALARS = (bool, int, float, str, type(None))
 
 
@@ -49,25 +49,36 @@ def write_avro(file: IO[bytes], lines: Iterable[bytes], timed: bool) -> None:
 
 
 def avro_schema(
-    timed: bool, estimated: bool = False, themes: bool = False, rising: bool = False, audience: bool = False
+    timed: bool,
+    estimated: bool = False,
+    themes: bool = False,
+    rising: bool = False,
+    audience: bool = False,
+    view: bool = False,
 ) -> dict[str, Any]:
-    """Readers may know a schema by its fingerprint, so only the runs that have further fields get them."""
+    """Readers may know a schema by its fingerprint, so only the runs that have further fields get them.
+
+    The views of a job differ in their fields, and share a file or a topic. So their one schema has every field.
+    """
     time = {"type": "long", "logicalType": "timestamp-millis"}
     scalar = ["null", "boolean", "long", "double", "string"]
     data = {"type": "map", "values": [*scalar, _array(scalar)]}
     event = {"id": ["long", "string"], "time": ["null", time]}
     of_items: dict[str, object] = {}
     further: dict[str, object] = {}
-    if estimated:
-        of_items["reach" if audience else "stands_for"], further["estimated"] = "long", "boolean"
-    if themes:
+    if estimated or view:
+        counts = ["reach", "stands_for"] if view else ["reach" if audience else "stands_for"]
+        of_items, further = dict.fromkeys(counts, "long"), {"estimated": "boolean"}
+    if themes or view:
         of_items["theme"], further["themes"] = "long", _array(_record("Theme", id="long", stands_for="long"))
-    if rising:
+    if rising or view:
         further["rising"] = _array(_record("RisingItem", **event, recent="long", expected="double", data=data))
-    if audience:
+    if audience or view:
         further["audience"] = "long"
-    # With defaults, a registry takes reach's schema on a topic that holds another objective's summaries.
-    optional = {*of_items, *further} if audience else ()
+    if view:
+        further["view"] = "string"
+    # With defaults, a registry takes the schema of reach or of views on a topic that holds other summaries.
+    optional = {*of_items, *further} if audience or view else ()
     return _record(
         "Summary",
         optional,

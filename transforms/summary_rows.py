@@ -46,8 +46,9 @@ def _wider(name: str, row: Any, **columns: Any) -> Any:
 
 TrendRow = _wider("TrendRow", SummaryRow, kind=str, theme=int, recent=int, expected=float)
 ReachRow = _wider("ReachRow", TrendRow, reach=int, audience=int)
+ViewRow = _wider("ViewRow", ReachRow, view=str)
 
-for _row in (SummaryRow, TrendRow, ReachRow):
+for _row in (SummaryRow, TrendRow, ReachRow, ViewRow):
     beam.coders.registry.register_coder(_row, beam.coders.RowCoder)
 
 
@@ -77,11 +78,13 @@ class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
         trends: Whether to have the four further columns, and their rows. By default it does if an earlier step has
             `themes` or `rising`.
         reach: Whether to have the columns of `Reach`. By default it does if that is an earlier step's objective.
+        views: Whether to have every column and kind of row, and then `view`, for the summaries of a job with views.
 
     Attributes:
         BIGQUERY_SCHEMA: The columns, as the `schema=` of `WriteToBigQuery`.
         BIGQUERY_TREND_SCHEMA: The same, with the four further columns.
         BIGQUERY_REACH_SCHEMA: The same, under `Reach`.
+        BIGQUERY_VIEW_SCHEMA: The same, with `views=True`.
 
     >>> from rollsieve import CountWindow, Coverage, SlidingSummary
     >>> summaries = SlidingSummary(Coverage(), k=2, window=CountWindow(2)).extend([["rain", "rail"], ["jazz"]])
@@ -95,16 +98,20 @@ class SummaryRows(beam.PTransform[PCollection[Summary], PCollection[Any]]):
     BIGQUERY_SCHEMA = _bigquery_schema(SummaryRow)
     BIGQUERY_TREND_SCHEMA = _bigquery_schema(TrendRow)
     BIGQUERY_REACH_SCHEMA = _bigquery_schema(ReachRow)
+    BIGQUERY_VIEW_SCHEMA = _bigquery_schema(ViewRow)
 
-    def __init__(self, label: str | None = None, *, trends: bool | None = None, reach: bool | None = None) -> None:
+    def __init__(
+        self, label: str | None = None, *, trends: bool | None = None, reach: bool | None = None, views: bool = False
+    ) -> None:
         super().__init__(label)
-        self._trends, self._reach = trends, reach
+        self._trends, self._reach, self._views = trends, reach, views
 
     def expand(self, summaries: PCollection[Summary]) -> Any:
         earlier = list(_earlier_settings(summaries))
-        trends = any(each.themes or each.rising for each in earlier) if self._trends is None else self._trends
+        usual = self._views or any(each.themes or each.rising for each in earlier)
+        trends = usual if self._trends is None else self._trends
         reach = any(each.pools_users for each in earlier) if self._reach is None else self._reach
-        row_type = ReachRow if reach else TrendRow if trends else SummaryRow
+        row_type = ViewRow if self._views else ReachRow if reach else TrendRow if trends else SummaryRow
         return summaries | "Rows" >> beam.FlatMap(_rows, row_type, bool(trends)).with_output_types(row_type)
 
 

@@ -123,8 +123,10 @@ def _pages_of(path: str) -> Iterator[list[Ranked]]:
 
 def ranked_summary(summary: Summary) -> Ranked:
     """As JSON, since text takes far less memory to sort than objects do."""
-    end = summary.window_end
-    return summary.key or "", from_datetime(end) if isinstance(end, datetime) else end, records.to_json(summary)
+    end, name = summary.window_end, summary.key or ""
+    if summary.view is not None:
+        name = f"{summary.view} {name}"  # a space sorts before anything in a view's name
+    return name, from_datetime(end) if isinstance(end, datetime) else end, records.to_json(summary)
 
 
 def is_avro(name: str, format: str | None) -> bool:

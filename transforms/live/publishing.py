@@ -77,6 +77,8 @@ def as_message(element: Summary | DeadLetter, format: PayloadFormat, topic: str)
     key = element.key.encode() if isinstance(element.key, str) else json_bytes(element.key)
     end = element.window_end
     headers = {"id": element.id, "window_end": str(end) if isinstance(end, int) else format_time(end)}
+    if element.view is not None:  # compaction then keeps a summary of each view and key
+        key, headers["view"] = f"{element.view}/".encode() + key, element.view
     # Without keys the key is "null", not absent: a key's summaries then share a partition, and stay in order.
     return Outgoing(key, format._encode(element, topic), headers)
 
