@@ -10,10 +10,12 @@ import fastavro
 
 from rollsieve.encoding.json_values import json_bytes
 from rollsieve.summary_json import to_json
+from rollsieve.times import format_time
 
-__all__ = ["avro_schema", "json_bytes", "to_avro", "to_json", "write_avro"]
+__all__ = ["as_json", "avro_schema", "json_bytes", "to_avro", "to_json", "write_avro"]
 
 OPTIONAL_FIELDS = ("estimated", "themes", "rising", "audience", "view")  # of a summary, as `avro_schema` takes them
+_NULLABLE = ("key", "time", "data")  # any other field that is null in Avro is absent from JSON
 _SCALARS = (bool, int, float, str, type(None))
 
 
@@ -29,6 +31,20 @@ def to_avro(line: bytes) -> Any:
         data = item["data"] if isinstance(item["data"], dict) else {"value": item["data"]}
         item["data"] = {name: _fitted(value, _is_flat(value)) for name, value in data.items()}
     return record
+
+
+def as_json(record: dict[str, Any]) -> bytes:
+    """A summary that was read from JSON or Avro, as `to_json` writes it. A key and data stay as `to_avro` left them."""
+
+    def plain(name: str, value: Any) -> Any:
+        if name in ("items", "rising"):
+            return list(map(fields_of, value))
+        return format_time(value) if isinstance(value, datetime) else value
+
+    def fields_of(part: dict[str, Any]) -> dict[str, Any]:
+        return {name: plain(name, value) for name, value in part.items() if value is not None or name in _NULLABLE}
+
+    return json_bytes(fields_of(record))
 
 
 def _is_flat(value: object) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.cli.flags import pipeline_of
 from rollsieve.pipelines.job.job import Report, refuse_to_overwrite
 from rollsieve.pipelines.report.density import Checkins, density
-from rollsieve.pipelines.report.model import Model
+from rollsieve.pipelines.report.model import Model, Row
 from rollsieve.pipelines.report.render import render
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import named_files
@@ -40,21 +41,24 @@ def write_report(
     """Returns how many summaries the page shows. The density of `checkins` is drawn behind a map's picks."""
     paths = named_files(pattern, scratch, BeamFiles())
     refuse_to_overwrite(list(paths), [output])
-    model = Model()
+    models: defaultdict[str, Model] = defaultdict(Model)  # by view
     for place, summary in _records(paths):
         try:
-            model.add(summary)
+            row = Row.of(summary)
         except ValueError as error:
             raise FileError(f"{place}: {error}") from error
-    if not len(model):
+        models[row.view].add_row(row)
+    if not models:
         raise FileError(f"{pattern} holds no summaries")
-    data = model.to_data() | {"title": title or os.path.basename(pattern)}
-    data["density"] = density(checkins, model.places) if checkins is not None and model.places else []
+    views = [[view, models[view].to_data()] for view in sorted(models)]
+    places = [place for model in models.values() for place in model.places]
+    grids = density(checkins, places) if checkins is not None and places else []
+    data = {"title": title or os.path.basename(pattern), "views": views, "density": grids}
     with StagedFile(output, scratch) as staged:
         with FileSystems.create(staged.path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
             file.write(render(data).encode())
         staged.publish()
-    return len(model)
+    return sum(map(len, models.values()))
 
 
 def _records(paths: dict[str, str]) -> Iterator[tuple[str, Any]]:

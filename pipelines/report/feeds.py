@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import fastavro
@@ -94,12 +95,15 @@ class FileFeed(Feed):
 
 
 class KafkaFeed(Feed):
-    """The end of a topic, and what follows. It joins no group and commits nothing, whatever the settings say."""
+    """The end of a topic, or all of a compacted one, and what follows. It joins no group, and never commits."""
 
     def __init__(self, topic: KafkaTopic) -> None:
         self._topic = KafkaTopic.of(topic.servers, topic.name, {**dict(topic.config), "enable.auto.commit": "false"})
         self._topic.preflight()
         self._consumer = self._topic.consumer({"log_level": 0, "enable.partition.eof": False})
+        self._compacted = False
+        with suppress(BrokerError):  # as without the right to ask
+            self._compacted = self._topic.compaction_lag() is not None
         self._assigned: set[int] = set()
         self._next_look = 0.0
 
@@ -120,7 +124,7 @@ class KafkaFeed(Feed):
             offsets = self._consumer.get_watermark_offsets(place(self._topic.name, number), PARTITIONS_SECONDS)
             first, end = offsets or (0, 0)
             # One key's summaries all share a partition.
-            start = max(first, end - max(TAIL // len(partitions), 1000))
+            start = first if self._compacted else max(first, end - max(TAIL // len(partitions), 1000))
             self._consumer.incremental_assign([place(self._topic.name, number, start)])
             self._assigned.add(number)
 

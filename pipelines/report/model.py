@@ -38,6 +38,7 @@ class Row(NamedTuple):
         audience: None unless the objective is reach, under which all other counts but `events` are of users too.
     """
 
+    view: str
     key: str
     timed: bool
     start: int
@@ -51,6 +52,10 @@ class Row(NamedTuple):
     dormant: list[tuple[int, int]]
     rising: list[Rise] | None
     audience: int | None
+
+    @property
+    def name(self) -> tuple[str, str]:
+        return self.view, self.key
 
     @property
     def items(self) -> list[Item]:
@@ -70,6 +75,7 @@ class Row(NamedTuple):
             start, end = (to_millis(summary[b]) if timed else int(summary[b]) for b in ("window_start", "window_end"))
             themes, rising = summary.get("themes") or [], summary.get("rising")
             return cls(
+                str(summary.get("view") or ""),
                 "" if summary["key"] is None else str(summary["key"]),
                 timed,
                 start,
@@ -125,7 +131,7 @@ class Plane(NamedTuple):
 
 
 class Model:
-    """Collects summaries, and gives the data that the page draws."""
+    """Collects the summaries of one view, and gives the data that the page draws."""
 
     def __init__(self) -> None:
         self._numbers: dict[Item, int] = {}
@@ -140,9 +146,6 @@ class Model:
     def places(self) -> list[tuple[float, float]]:
         """The latitude and longitude of every pick that has them."""
         return [item.place for item in self._items if item.place]
-
-    def add(self, summary: dict[str, Any]) -> None:
-        self.add_row(Row.of(summary))
 
     def add_row(self, row: Row) -> None:
         """A repeated delivery replaces the first."""
@@ -174,7 +177,7 @@ class Model:
             "shares": self._has_shares,
             "rising": self._has_rising,
             "reach": self._has_reach,
-            "view": "map" if places else "scatter" if points else "none",
+            "plot": "map" if places else "scatter" if points else "none",
             "items": shown,
             "keys": [[key, self._rows(rows)] for key, rows in sorted(self._by_key.items())],
         }

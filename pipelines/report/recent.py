@@ -8,9 +8,12 @@ from typing import Any
 
 from rollsieve.pipelines.report.items import Item
 from rollsieve.pipelines.report.model import MOST_FITTED, Model, Plane, Row
+from rollsieve.transforms import records
 
 MOST_WINDOWS = 1000  # of a key
 MOST_BYTES = 200_000_000  # of all keys together, roughly
+
+Name = tuple[str, str]  # a view and a key
 
 
 @dataclass
@@ -24,42 +27,63 @@ class _Key:
 
 
 class Recent:
-    """A key forgets its earliest windows, and when memory is full, what arrived first goes. Threads may share it."""
+    """A key forgets its earliest windows, and when memory is full, what arrived first goes. Threads may share it.
+
+    Each key's newest summary is also kept whole, and outlasts the rest until those alone fill half the memory.
+    """
 
     def __init__(self, most_windows: int = MOST_WINDOWS, most_bytes: int = MOST_BYTES) -> None:
         self._most_windows, self._most_bytes = most_windows, most_bytes
-        self._keys: dict[str, _Key] = {}
-        self._arrivals: OrderedDict[tuple[str, int], None] = OrderedDict()
+        self._keys: dict[Name, _Key] = {}
+        self._newest: OrderedDict[Name, tuple[int, bytes]] = OrderedDict()  # its end and its JSON, by arrival
+        self._arrivals: OrderedDict[tuple[Name, int], None] = OrderedDict()
         self._items: dict[Item, Item] = {}
         self._uses: Counter[Item] = Counter()
-        self._bytes = self._changes = self._keys_version = 0
+        self._bytes = self._newest_bytes = self._changes = self._keys_version = 0
         self._run = uuid.uuid4().hex  # a page may outlive its server
         self._lock = threading.Lock()
 
     def add(self, summary: Any) -> None:
         """Raises ValueError for a record that is no summary. A repeated delivery replaces the first."""
-        row = Row.of(summary)
+        row, text = Row.of(summary), records.as_json(summary)
         with self._lock:
             self._changes += 1
-            if row.key not in self._keys:
-                self._keys[row.key], self._keys_version = _Key(), self._changes
-            key = self._keys[row.key]
+            self._keep_if_newest(row, text)
+            if row.name not in self._keys:
+                self._keys[row.name], self._keys_version = _Key(), self._changes
+            key = self._keys[row.name]
             if row.end in key.rows:
                 self._release(key.rows[row.end])
             key.rows[row.end], key.version = self._hold(row), self._changes
             if len(key.rows) > self._most_windows:
-                self._forget(row.key, min(key.rows))
-            while self._bytes > self._most_bytes and len(self._arrivals) > 1:
+                self._forget(row.name, min(key.rows))
+            while self._bytes + self._newest_bytes > self._most_bytes and len(self._arrivals) > 1:
                 self._forget(*next(iter(self._arrivals)))
 
-    def view(self, name: str | None, known_version: str = "") -> dict[str, Any]:
-        """The key, or else the first, with its `version` and, if that is news, the page's `data` for it alone."""
+    def _keep_if_newest(self, row: Row, text: bytes) -> None:
+        """Under a count window the last to arrive is the newest, since a key's positions can start again."""
+        if held := self._newest.get(row.name):
+            if row.timed and row.end < held[0]:
+                return
+            self._newest_bytes -= _newest_bytes(self._newest.pop(row.name))
+        self._newest[row.name] = row.end, text
+        self._newest_bytes += _newest_bytes((row.end, text))
+        while self._newest_bytes > self._most_bytes / 2 and len(self._newest) > 1:
+            self._newest_bytes -= _newest_bytes(self._newest.popitem(last=False)[1])
+
+    def newest(self) -> str:
+        """A JSON list of the newest summary of each view and key, in their order."""
+        with self._lock:
+            return f"[{', '.join(text.decode() for _, (_, text) in sorted(self._newest.items()))}]"
+
+    def shown(self, view: str, wanted: str | None, known_version: str = "") -> dict[str, Any]:
+        """The view and key, or else the first, with a `version` and, if that is news, the page's `data` for it."""
         with self._lock:
             if not self._keys:
                 return {}
-            name = name if name is not None and name in self._keys else min(self._keys)
-            key = self._keys[name]
-            answer: dict[str, Any] = {"key": name, "version": f"{self._run}-{self._keys_version}-{key.version}"}
+            view, name = min(self._keys, key=lambda each: (each[0] != view, each[0], each[1] != wanted, each[1]))
+            key = self._keys[view, name]
+            answer = {"view": view, "key": name, "version": f"{self._run}-{self._keys_version}-{key.version}"}
             if answer["version"] == known_version:
                 return answer
             names, rows = sorted(self._keys), list(key.rows.values())
@@ -71,10 +95,11 @@ class Recent:
             key.plane, key.fitted = Plane.through(items), len(items)
         data = model.to_data(key.plane)
         [[_, shown]] = data["keys"]
-        return answer | {"data": data | {"keys": [[each, shown if each == name else []] for each in names]}}
+        data["keys"] = [[each, shown if each == name else []] for its_view, each in names if its_view == view]
+        return {**answer, "views": sorted({each for each, _ in names}), "data": data}
 
     def _hold(self, row: Row) -> Row:
-        self._arrivals[row.key, row.end] = None
+        self._arrivals[row.name, row.end] = None
         self._bytes += _row_bytes(row)
         for item in row.items:
             self._uses[item] += 1
@@ -82,7 +107,7 @@ class Recent:
         return row.sharing(lambda item: self._items.setdefault(item, item))
 
     def _release(self, row: Row) -> None:
-        del self._arrivals[row.key, row.end]
+        del self._arrivals[row.name, row.end]
         self._bytes -= _row_bytes(row)
         for item in row.items:
             self._uses[item] -= 1
@@ -90,11 +115,15 @@ class Recent:
                 del self._uses[item], self._items[item]
                 self._bytes -= _item_bytes(item)
 
-    def _forget(self, name: str, end: int) -> None:
+    def _forget(self, name: Name, end: int) -> None:
         self._release(self._keys[name].rows.pop(end))
         if not self._keys[name].rows:
             del self._keys[name]
             self._keys_version = self._changes
+
+
+def _newest_bytes(newest: tuple[int, bytes]) -> int:
+    return 400 + len(newest[1])
 
 
 def _row_bytes(row: Row) -> int:

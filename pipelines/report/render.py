@@ -24,7 +24,7 @@ _SCRIPTS = (
 
 
 def render(data: dict[str, Any], live: bool = False) -> str:
-    """`data` is `Model.to_data()` with a `title` and, if there is one, a `density`.
+    """`data` has a `title`, any `density`, and `views`: pairs of a name, or "", and its `Model.to_data()`.
 
     A `live` page needs only the title. It asks its server for the rest, and no other page may ask for anything.
     """

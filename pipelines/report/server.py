@@ -1,4 +1,4 @@
-"""Serves the live page on loopback."""
+"""Serves the live page, and the newest summaries, on loopback."""
 
 import json
 import re
@@ -48,10 +48,12 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.FORBIDDEN, "text/plain", f"Open {self.server.url}")
         elif path == "/":
             self._answer(HTTPStatus.OK, "text/html", self.server.page)
-        elif path != "/summaries":
+        elif path not in ("/summaries", "/newest"):
             self._answer(HTTPStatus.NOT_FOUND, "text/plain", "No such page")
         elif self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin"):
-            self._answer(HTTPStatus.FORBIDDEN, "text/plain", "Only the report may ask for this")
+            self._answer(HTTPStatus.FORBIDDEN, "text/plain", "No page of another site may ask for this")
+        elif path == "/newest":
+            self._answer(HTTPStatus.OK, "application/json", self.server.recent.newest())
         else:
             self._answer_with_summaries(dict(parse_qsl(query)))
 
@@ -60,8 +62,8 @@ class _Handler(BaseHTTPRequestHandler):
             key = json.loads(query.get("key", "null"))
         except (ValueError, RecursionError):
             return self._answer(HTTPStatus.BAD_REQUEST, "text/plain", "The key must be JSON")
-        view = self.server.recent.view(key if isinstance(key, str) else None, query.get("version", ""))
-        return self._answer(HTTPStatus.OK, "application/json", json.dumps(view | {"problem": self.server.problem()}))
+        shown = self.server.recent.shown(query.get("view", ""), key, query.get("version", ""))
+        return self._answer(HTTPStatus.OK, "application/json", json.dumps(shown | {"problem": self.server.problem()}))
 
     def _answer(self, status: HTTPStatus, kind: str, text: str) -> None:
         body = text.encode()

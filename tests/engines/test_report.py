@@ -56,6 +56,25 @@ def pixels(page):
     return page.evaluate("document.getElementById('plane').toDataURL()")
 
 
+def test_another_view_opens_at_the_same_key_and_time_with_its_own_panels(open_report, tmp_path):
+    def summary(view, key, end, **further):
+        items = [{"id": f"{view} {key} {end}", "time": None, "gain": 1, "data": None}]
+        figures = {"window_start": 0, "window_end": end, "events": 1, "value": 1, "upper_bound": 1}
+        return json.dumps({"view": view, "key": key, "items": items, "entered": [], "left": [], **figures, **further})
+
+    lines = [summary("long", key, end, rising=[]) for key in "ab" for end in (4, 8, 12)]
+    lines += [summary("short", key, end) for key in "ab" for end in range(1, 13)] + [summary("whole", None, 12)]
+    (tmp_path / "out.jsonl").write_text("\n".join(lines))
+    page = open_report(tmp_path / "out.jsonl")
+    assert page.locator("#view option").all_text_contents() == ["long", "short", "whole"]
+    page.select_option("#key", "b")
+    shown = []
+    for view in ("long", "short", "whole"):
+        page.select_option("#view", view)
+        shown.append((*column(page, 2), page.is_visible("#key"), page.is_visible("#rising")))
+    assert shown == [("long b 8", True, True), ("short b 8", True, False), ("whole None 12", False, False)]
+
+
 def test_the_slider_and_the_key_choose_the_summary_and_names_stay_text(open_report, tmp_path):
     places = [("a", 0, "Pier"), ("a", 1, HOSTILE), ("a", 2, "Mill"), (HOSTILE, 0, "Gate")]
     rows = [{"city": c, "time": 86_400 * day, "place": p, "lat": 50 + day, "lon": 9} for c, day, p in places]
@@ -63,6 +82,7 @@ def test_the_slider_and_the_key_choose_the_summary_and_names_stay_text(open_repo
         summarize(tmp_path, "checkins", rows, "--objective=logdet", "--key=city", "--window=2d", "--slide=1d")
     )
     assert page.locator("#key option").all_text_contents() == [HOSTILE, "a"]
+    assert page.is_hidden("#view")
     page.select_option("#key", index=1)
     page.fill("#slider", "1")
     before = pixels(page)

@@ -105,6 +105,24 @@ def test_the_page_follows_reach(watch, tmp_path):
     expect(page.locator("#items td:nth-child(-n + 3)")).to_have_text(["1", "y", "2 users adds 2"])
 
 
+def test_the_reader_chooses_a_view_and_the_route_has_the_newest_of_each(watch, tmp_path):
+    def of(view, key, number):
+        return json.dumps(json.loads(line(key, number)) | {"view": view}) + "\n"
+
+    _, page = watch(path := tmp_path / "out.jsonl")
+    append(path, of("all", None, 1), of("day", "a", 1), of("day", "b", 2), of("hour", "a", 3), of("hour", "b", 4))
+    expect(page.locator("#items")).to_contain_text("None0-1")
+    expect(page.locator("#view option")).to_have_text(["all", "day", "hour"])
+    expect(page.locator("#key")).to_be_hidden()
+    for picker, name, pick in [("#view", "day", "a0-1"), ("#key", "b", "b0-2"), ("#view", "hour", "b0-4")]:
+        page.select_option(picker, name)
+        expect(page.locator("#items")).to_contain_text(pick)
+    append(path, of("day", "b", 9), of("hour", "b", 5))
+    expect(page.locator("#window")).to_have_text("Events 5 to 6")
+    newest = [(each["view"], each["key"], each["value"]) for each in page.request.get(f"{page.url}newest").json()]
+    assert newest == [("all", None, 1), ("day", "a", 1), ("day", "b", 9), ("hour", "a", 3), ("hour", "b", 5)]
+
+
 def test_only_its_own_page_can_read_the_summaries(watch):
     command, page = watch("-", stdin=subprocess.PIPE)
     command.popen.stdin.write(line("</script><img src=x>", 0).encode())
@@ -117,10 +135,10 @@ def test_only_its_own_page_can_read_the_summaries(watch):
         connection.request("GET", path, headers=headers)
         return connection.getresponse().status
 
-    for path in ("/", "/summaries"):
+    for path in ("/", "/summaries", "/newest"):
         assert status(path, Host=f"localhost:{port}") == 200
         assert [status(path, Host=host) for host in (f"other.test:{port}", "localhost.other.test", "")] == [403] * 3
-    assert status("/summaries", **{"Sec-Fetch-Site": "cross-site"}) == 403
+    assert [status(path, **{"Sec-Fetch-Site": "cross-site"}) for path in ("/summaries", "/newest")] == [403] * 2
     assert (status("/page.py"), status("/summaries?key=%7B")) == (404, 400)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rollsieve.pipelines.report import density as grids
-from rollsieve.pipelines.report.model import Model
+from rollsieve.pipelines.report.model import Model, Row
 
 
 def pick(id, stands_for=10, **data):
@@ -19,7 +19,7 @@ def model_of(*windows):
     for number, items in enumerate(windows):
         bounds = {"window_start": 100 * number, "window_end": 100 * number + 100}
         figures = {"events": 100, "value": 1.0, "upper_bound": 100.0}
-        model.add({"key": None, **bounds, **figures, "items": items, "entered": [], "left": []})
+        model.add_row(Row.of({"key": None, **bounds, **figures, "items": items, "entered": [], "left": []}))
     return model
 
 
@@ -94,7 +94,7 @@ def test_a_summarys_own_themes_are_used_with_the_counts_of_those_without_a_pick(
         themes = [{"id": id, "stands_for": events} for id, events in counts.items()]
         items = [pick(1, tokens=["same"]) | {"theme": themes[0]["id"]}]
         rising = [{"id": 2, "time": None, "recent": 30, "expected": 0.5, "data": {"tokens": ["new"]}}] * (end - 1)
-        model.add(summary | {"window_end": end, "items": items, "themes": themes, "rising": rising})
+        model.add_row(Row.of(summary | {"window_end": end, "items": items, "themes": themes, "rising": rising}))
     [[_, rows]] = model.to_data()["keys"]
     assert [[row[5], *row[8:]] for row in rows] == [
         [[[0, 1, 10, 0]], [], []],
@@ -126,5 +126,5 @@ def test_under_reach_a_kept_text_names_an_id_only_if_it_is_that_ids_own(texts, n
     model = Model()
     items = [pick(id, None, text=text) | {"reach": 5} for id, text in enumerate(texts)]
     figures = {"events": 10, "value": 9, "upper_bound": 9, "audience": 9, "entered": [], "left": []}
-    model.add({"key": None, "window_start": 0, "window_end": 10, "items": items, **figures})
+    model.add_row(Row.of({"key": None, "window_start": 0, "window_end": 10, "items": items, **figures}))
     assert [item["name"] for item in model.to_data()["items"]] == names

@@ -3,7 +3,7 @@
 const ASK_EVERY = 1000; // milliseconds
 
 const live = {
-  wanted: null, // the key that the reader chose
+  wanted: { view: "", key: null }, // what the reader chose
   version: "", // of what is shown
   connected: true,
   asking: 0, // counts requests, so that one that has been overtaken is dropped
@@ -11,11 +11,11 @@ const live = {
 
 const newerWindows = () => state.summaries.length - 1 - state.current.index;
 
-function update({ data, key }) {
+function update(answer) {
   const { current, summaries, range } = state;
-  const [oldPlane, sameKey, following] = [plane, key === state.key, !current || (!newerWindows() && !playing)];
+  const [oldPlane, sameKey, following] = [plane, answer.view === state.view && answer.key === state.key, !current || (!newerWindows() && !playing)];
   document.body.classList.remove("waiting");
-  load(data, key);
+  load(answer);
   const last = state.summaries.length - 1;
   if (!sameKey) {
     element("measure").value = fittingMeasure(state.summaries);
@@ -39,23 +39,26 @@ function showStatus() {
 
 async function ask() {
   const turn = ++live.asking;
-  const query = new URLSearchParams({ key: JSON.stringify(live.wanted), version: live.version });
+  const query = new URLSearchParams({ view: live.wanted.view, key: JSON.stringify(live.wanted.key), version: live.version });
   const answer = await fetch(`summaries?${query}`).then((response) => response.json()).catch(() => null);
   if (turn !== live.asking) return;
   setTimeout(() => turn === live.asking && ask(), ASK_EVERY);
   live.connected = Boolean(answer);
   if (answer) element("problem").textContent = answer.problem;
   if (answer?.data) {
-    Object.assign(live, { wanted: answer.key, version: answer.version });
+    Object.assign(live, { wanted: { view: answer.view, key: answer.key }, version: answer.version });
     update(answer);
   }
   showStatus();
 }
 
-on("key", "change", ({ target }) => {
-  Object.assign(live, { wanted: target.value, version: "" });
-  ask();
-});
+for (const id of ["view", "key"]) {
+  on(id, "change", ({ target }) => {
+    live.wanted[id] = target.value;
+    live.version = "";
+    ask();
+  });
+}
 on("newest", "click", () => {
   if (playing) togglePlay();
   moveTo(state.summaries.length - 1);

@@ -13,7 +13,8 @@ const WORDS = {
 };
 
 const state = {
-  data: null,
+  view: null, // its name, which is empty if the job has no views
+  data: null, // of that view
   grids: [], // of the density
   key: null,
   summaries: [], // of that key
@@ -27,12 +28,13 @@ let plane = null;
 let shareLayout = null;
 let playing = null;
 
-// Shows `data`, but chooses no window yet.
-function load(data, key = data.keys[0][0]) {
-  Object.assign(state, { data, grids: readDensity(data.density ?? []) });
-  listKeys(data.keys.map(([name]) => name), key);
-  element("key-picker").hidden = data.keys.length === 1 && !data.keys[0][0];
-  element("view").hidden = data.view === "none";
+// Shows the `data` of one of the `views`, at `key` if it has that, but chooses no window yet.
+function load({ views, view, data, key }) {
+  if (view !== state.view) state.key = null;
+  Object.assign(state, { view, data });
+  offer("view", views, view);
+  offer("key", data.keys.map(([name]) => name), key);
+  element("plot").hidden = data.plot === "none";
   document.body.classList.toggle("with-shares", data.shares);
   document.body.classList.toggle("with-rising", data.rising);
   document.body.classList.toggle("without-times", !data.items.some((item) => item.time));
@@ -44,8 +46,9 @@ function load(data, key = data.keys[0][0]) {
 }
 
 // An open list would close if its options were replaced, so it is left alone while they are the same.
-function listKeys(names, chosen) {
-  const picker = element("key");
+function offer(id, names, wanted) {
+  const [picker, chosen] = [element(id), names.includes(wanted) ? wanted : names[0]];
+  element(`${id}-picker`).hidden = names.length === 1 && !names[0];
   if (picker.length !== names.length || names.some((name, n) => picker.options[n].value !== name)) {
     picker.replaceChildren();
     for (const name of names) picker.append(new Option(name, name));
@@ -53,17 +56,17 @@ function listKeys(names, chosen) {
   if (picker.value !== chosen) picker.value = chosen;
 }
 
-function caption({ view, shares, density }) {
-  const ground = density?.length ? "Dots are the input's check-ins" : "Dots are the picks of other times";
+function caption({ plot, shares }) {
+  const ground = embedded.density?.length ? "Dots are the input's check-ins" : "Dots are the picks of other times";
   const marks = shares ? "rings have just left" : "green has just entered, and rings have just left";
-  return `${view === "scatter" ? "The plane in which the vectors differ most. " : ""}${ground}; ${marks}. A hollow marker lies outside the view. Scroll to zoom, and drag to move.`;
+  return `${plot === "scatter" ? "The plane in which the vectors differ most. " : ""}${ground}; ${marks}. A hollow marker lies outside the view. Scroll to zoom, and drag to move.`;
 }
 
 function readKey() {
   const [key, rows] = state.data.keys[element("key").selectedIndex];
   const summaries = readSummaries(rows, state.data.items, key === state.key ? state.summaries : []);
   Object.assign(state, { key, summaries, range: [0, rows.length - 1] });
-  plane = new Plane(state.summaries, state.data.view === "map", state.grids);
+  plane = new Plane(state.summaries, state.data.plot === "map", state.grids);
   shareLayout = null;
   element("slider").max = rows.length - 1;
 }
@@ -74,7 +77,7 @@ function fittingMeasure(summaries) {
   return 10 * quantile(sizes, 0.05) < quantile(sizes, 0.9) ? "standsFor" : "share";
 }
 
-const contentOf = ({ end, events, value }) => JSON.stringify([state.key, end, events, value]);
+const contentOf = ({ end, events, value }) => JSON.stringify([state.view, state.key, end, events, value]);
 
 function moveTo(index) {
   const { data, summaries, range } = state;
@@ -110,7 +113,7 @@ function draw() {
 
 function drawFocused() {
   markRows(state);
-  if (state.data.view !== "none") plane.draw(state);
+  if (state.data.plot !== "none") plane.draw(state);
   if (!state.data.shares) return;
   shareLayout ??= layOutShares(timeAxis(state), element("measure").value);
   const { measure, top } = shareLayout;
@@ -195,4 +198,5 @@ addEventListener("resize", layOutAgain);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", layOutAgain);
 
 const embedded = JSON.parse(element("data").textContent);
+state.grids = readDensity(embedded.density ?? []);
 element("title").textContent = document.title = embedded.title;

@@ -12,5 +12,17 @@ on("key", "change", () => {
   showNewKey();
 });
 
-load(embedded);
+function loadView(view) {
+  const views = new Map(embedded.views);
+  load({ views: [...views.keys()], view, data: views.get(view), key: state.key });
+}
+
+// Another view opens at the same time, so that the two can be compared.
+on("view", "change", ({ target }) => {
+  loadView(target.value);
+  element("measure").value = fittingMeasure(state.summaries);
+  moveTo(leastBy(state.summaries, ({ end }) => Math.abs(end - state.current.end)).index);
+});
+
+loadView(embedded.views[0][0]);
 showNewKey();

@@ -3,7 +3,7 @@
 // Places the summaries in `range` across a chart. The themes' names need room on the left.
 function timeAxis({ data, summaries, range: [first, last] }) {
   const width = element("chart").clientWidth;
-  const [left, right] = [data.shares ? clamp(0.27 * width, 140, data.view === "map" ? 220 : 330) : 52, width - 8];
+  const [left, right] = [data.shares ? clamp(0.27 * width, 140, data.plot === "map" ? 220 : 330) : 52, width - 8];
   const shown = summaries.slice(first, last + 1);
   const [from, to] = [shown[0].end, shown.at(-1).end];
   const x = ({ end }) => left + (right - left) * (to > from ? (end - from) / (to - from) : 0.5);
