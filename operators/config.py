@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypedDict, Unpack
 
+from rollsieve.operators.exclusion import Exclude, Exclusion
 from rollsieve.settings import Settings
 from rollsieve.times import Duration, parse_duration
 from rollsieve.windows import Points, whole_number
@@ -23,6 +24,7 @@ class OperatorOptions(TypedDict, total=False):
     shards: int
     key_groups: int | None
     forget_after: Duration
+    exclude: Exclude | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class OperatorConfig:
     shards: int = 1
     key_groups: int | None = None
     forget_after: int = 86_400_000
+    exclusion: Exclusion | None = None
 
     @classmethod
     def of(cls, settings: Settings, **options: Unpack[OperatorOptions]) -> "OperatorConfig":
@@ -56,7 +59,8 @@ class OperatorConfig:
             raise ValueError("shards spread one key and key_groups gather many: choose one of them")
         lateness = parse_duration(options.get("lateness", "0s"), "lateness")
         memory = parse_duration(options.get("forget_after", "1d"), "forget_after")
-        return cls(settings, lateness, timeout, int(shards), groups, memory)
+        exclusion = None if (exclude := options.get("exclude")) is None else Exclusion.of(exclude)
+        return cls(settings, lateness, timeout, int(shards), groups, memory, exclusion)
 
     @cached_property
     def fingerprint(self) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
+from rollsieve.excluded import NOTHING
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.open_sketches import OPEN_SKETCHES
 from rollsieve.operators.packing.buffer import spans
@@ -94,7 +95,7 @@ class Feeder(Stage):
             salt = b"" if self._config.idle_timeout is None else b"%d" % batch.time(0)
             self._sketch = Sketch(self._settings, salt)
             self._summaries = SummaryMaker(self._settings, self._user_key, salt)
-        yield from self._results(self._sketch.feed(batch))
+        yield from self._results(self._excluding(self._sketch).feed(batch))
         if not self._settings.timed:
             self._progress.closed = batch.time(len(batch) - 1) + 1
         if self._recent is not None:
@@ -102,6 +103,10 @@ class Feeder(Stage):
             self._recent_events += len(batch)
             while self._recent_events - len(self._recent[0]) >= self._settings.grid.size:
                 self._recent_events -= len(self._recent.popleft())
+
+    def _excluding(self, sketch: Sketch) -> Sketch:
+        sketch.exclude(self._config.exclusion.current() if self._config.exclusion else NOTHING)
+        return sketch
 
     def _results(self, answers: Iterator[Answer]) -> Iterator[Result]:
         for answer in answers:
@@ -123,7 +128,7 @@ class Feeder(Stage):
         if self._sketch is None:
             return
         if self._settings.timed:
-            yield from self._results(self._sketch.advance(time))
+            yield from self._results(self._excluding(self._sketch).advance(time))
             self._progress.closed = max(self._progress.closed, self._settings.grid.last_end(self._sketch.clock))
             if self._sketch.next_end is None:
                 self._sketch = None
@@ -132,7 +137,7 @@ class Feeder(Stage):
 
     def _finish(self) -> Iterator[Result]:
         if self._sketch is not None:
-            yield from self._results(self._sketch.finish(self._recent))
+            yield from self._results(self._excluding(self._sketch).finish(self._recent))
             self._sketch = None
 
     def _idle_from(self) -> int | None:

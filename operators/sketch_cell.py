@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import msgpack
 
@@ -69,7 +70,8 @@ class JournalledCell(SketchCell):
     snapshot, and writes a new one. So where sketches do not stay open, no journal is ever kept.
 
     A replay also finds the last summary's picks anew. A release that picks otherwise must allow for that, or its first
-    `entered` and `left` after an upgrade would refer to a summary that was never published.
+    `entered` and `left` after an upgrade would refer to a summary that was never published. For that reason a
+    job with excluded ids adds no entries: a replay could not know which were excluded at the time.
     """
 
     def open(self) -> Stage:
@@ -82,7 +84,7 @@ class JournalledCell(SketchCell):
     def _replayed(self) -> "_OpenFeeder":
         stored, end = self._fetch(), self._cursor.sketch_size
         sketch = Sketch.from_bytes(stored[:end], self._config.settings) if stored else None
-        feeder = _OpenFeeder(self._config, self._key, sketch, self._cursor.progress)
+        feeder = _OpenFeeder(replace(self._config, exclusion=None), self._key, sketch, self._cursor.progress)
         for now, size in self._cursor.journal:
             with reading():
                 entry = msgpack.unpackb(stored[end : end + size])
@@ -91,7 +93,7 @@ class JournalledCell(SketchCell):
             for batch in in_order(Packet.from_bytes(packet, self._config.fingerprint) for packet in entry):
                 deque(feeder.feed(batch), 0)
             deque(feeder.advance(now), 0)
-        return feeder
+        return _OpenFeeder(self._config, self._key, feeder.sketch, self._cursor.progress)
 
     def store(self, stage: Stage, fed: Sequence[Packet], now: int) -> None:
         cursor, sketch = self._cursor, self._feeder.sketch
@@ -113,6 +115,7 @@ class JournalledCell(SketchCell):
         size = cursor.stored_size + stored_size(fed)
         return (
             self._was_open
+            and self._config.exclusion is None
             and cursor.sketch_size >= SMALLEST_SNAPSHOT
             and size <= (1 + LARGEST_SHARE) * cursor.sketch_size
             and len(cursor.journal) < MOST_ENTRIES

@@ -109,7 +109,7 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
 
     def places(self, pattern: str, scratch: str, needs_user: bool = False) -> Input:
         """A file of which only the coordinates matter, and perhaps the users."""
-        sample = replace(self, schema=None).sample_files(pattern, scratch)
+        sample = replace(self, schema=None, where=()).sample_files(pattern, scratch)
         if self.schema is not None:  # whose names such a file may share
             usual = {role: name for role in ("user", "lat", "lon") if sample.has(name := getattr(self.schema, role))}
             sample.given = usual | dict(sample.given)
@@ -160,6 +160,10 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
         for name in ("bandwidth", "kernel", "weights") if self.exemplars else ():
             if getattr(self, name) is not None:
                 raise ValueError(f"--objective exemplars takes no --{name} here. --radius sets the size of an area.")
+
+    def _measuring_option(self) -> str | None:
+        takes_a_fifth = self.needs_history and self.history is None
+        return "coverage without --history" if takes_a_fifth else super()._measuring_option()
 
     def tally(self, events: Events) -> Mapping[str, int]:
         at_zero = (np.asarray(events.data["lat"]) == 0) & (np.asarray(events.data["lon"]) == 0)

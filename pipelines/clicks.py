@@ -169,6 +169,14 @@ class ClickPipeline(VectorPipeline):
     def _against_repeats(self) -> str:
         return f"{super()._against_repeats()} For the pages that reach the most users, name the users with --user."
 
+    def check_views(self) -> None:
+        if any(branch.key for branch in self.branches) and not (self.reach or self.features or self.schema):
+            raise ValueError("a view's key would be a feature of the other views. Name the features with --features.")
+        super().check_views()
+
+    def _measuring_option(self) -> str | None:
+        return "--scale" if self.scale else super()._measuring_option()
+
     def tally(self, events: Events) -> Mapping[str, int]:
         return {"total_rows": 1} if ends_in_a_total(events) else {}
 
@@ -190,7 +198,7 @@ def hashed_users(schema: Schema) -> list[str]:
 def swamping(input: Input) -> list[str]:
     """A warning, if in the first rows one column is nearly the whole of a vector that has others."""
     schema = input.schema
-    if not schema.numbers or schema.dimensions + len(schema.categories) < 2:
+    if not (schema.numbers and input.first_events) or schema.dimensions + len(schema.categories) < 2:
         return []
     events = input.first_events[0].slice(0, 1000)
     shares = (as_matrix(completed(None, events.data)["features"])[:, : len(schema.numbers)] ** 2).mean(axis=0)

@@ -22,6 +22,7 @@ class Flag:
         section: Its heading in `--help-all`. A command takes the options of some sections.
         help: What it is for, in a sentence or two. `--help` and a transform's docstring show only this.
         parse: Makes the value from text, or raises `ValueError`. `bool` makes a switch.
+        repeats: Whether the flag may be given several times, which makes a list.
         more: Its rules and edge cases, which `--help-all` and the reference add.
     """
 
@@ -31,6 +32,7 @@ class Flag:
     parse: Callable[[str], Any] = str
     choices: Sequence[str] | None = None
     more: str = ""
+    repeats: bool = False
 
 
 def option(
@@ -42,11 +44,12 @@ def option(
     parse: Callable[[str], Any] = str,
     choices: Sequence[str] | None = None,
     more: str = "",
+    repeats: bool = False,
 ) -> Any:
     is_switch = isinstance(default, bool)
     if default and not is_switch:
         help += f" Default: {default}."
-    flag = Flag(section, help, metavar, bool if is_switch else parse, choices, more)
+    flag = Flag(section, help, metavar, bool if is_switch else parse, choices, more, repeats)
     return field(default=default, metadata={Flag: flag})
 
 

@@ -13,8 +13,9 @@ from rollsieve.pipelines.objectives.terms import EXEMPLARS, REACH, quota_of, ter
 from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.plan import COST, DATA, GROUP, ID, ITEM, KEY, TIME, Plan
 from rollsieve.pipelines.shared_options import PipelineOptions, SketchOptions
+from rollsieve.tables.decode.branches import Branch, Condition, left_out
 from rollsieve.tables.decode.events import Events
-from rollsieve.tables.errors import FileError
+from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.infer.files import open_sample
 from rollsieve.tables.infer.number_marks import with_number_marks
 from rollsieve.tables.infer.options import ReadOptions
@@ -43,6 +44,12 @@ class Pipeline(PipelineOptions, ABC):
             raise TypeError(f"schema must be a rollsieve.pipelines.Schema, not {type(self.schema).__name__}")
         for name in ("key", "score", "cost", "keep") if self.schema else ():  # which shape the plan too
             setattr(self, name, getattr(self, name) or getattr(self.schema, name))
+        conditions = list(map(Condition.parse, [self.where] if isinstance(self.where, str) else self.where))
+        self.branches = [Branch(conditions)] if conditions else []  # a job with views has one for each instead
+
+    @property
+    def branch_fields(self) -> list[str]:
+        return [field for branch in self.branches for field in branch.fields]
 
     @property
     def terms(self) -> list[str]:
@@ -83,10 +90,17 @@ class Pipeline(PipelineOptions, ABC):
 
     def warnings(self, totals: Counter[str]) -> Iterator[str]:
         """What to tell the user if the summaries are correct and yet of no use."""
+        yield from self.empty_filters(totals)
         if totals["tied"] > MANY_TIED * totals["choosing"] and (advice := self._against_ties()):
             yield f"warning: in most summaries all gains tie{advice}"
         if totals["repeating"] > MANY_REPEATING * totals["examined"]:
             yield f"warning: summaries hold the same id more than once. {self._against_repeats()}"
+
+    def empty_filters(self, totals: Counter[str]) -> Iterator[str]:
+        for branch in self.branches:
+            if 0 < totals["filtered"] == left_out(branch, totals):
+                whose = f"the where of the view {branch.name}" if branch.name else "--where"
+                yield f"warning: {whose} has left out all {totals['filtered']:,} events. Case counts in its values."
 
     def _against_ties(self) -> str | None:
         """The rest of that sentence, and the way out."""
@@ -133,15 +147,22 @@ class Pipeline(PipelineOptions, ABC):
         """The files of the events."""
         sample = self.sample_files(pattern, scratch)
         if (schema := self.given_schema()) is None:
-            return Input.of(sample, self.infer(sample))
+            return Input.of(sample, self.infer(sample), self.branches)
         self.check_time(schema)
         if absent := [name for name in schema.columns if not sample.has(name)]:
             raise FileError(f"{sample.name} has no column {absent[0]}, which the schema names")
-        return Input.of(sample, schema)
+        self.require_branch_fields(sample)
+        return Input.of(sample, schema, self.branches)
+
+    def require_branch_fields(self, sample: Sample) -> None:
+        if absent := [field for field in self.branch_fields if not sample.has(field)]:
+            place = "--where" if self.where else "a view's where or key"
+            raise FileError(f"{place}: {sample.name} has no column {absent[0]}, only {listed(sample.columns)}")
 
     def sample_files(self, pattern: str, scratch: str, lists: bool = False) -> Sample:
-        # The columns of a schema help to find the header, as named ones do.
-        named = {"keep": ",".join(self.schema.columns)} if self.schema else {}
+        # The columns of a schema and of filters help to find the header, as named ones do.
+        further = [*(self.schema.columns if self.schema else ()), *self.branch_fields]
+        named = {"keep": ",".join(further)} if further else {}
         roles = {**self.roles, **dict.fromkeys(named, ())}
         options, files = self.read_options(), remote_files(pattern)
         return open_sample(pattern, roles, named | self.named_columns(), options, scratch, lists, files)
@@ -151,7 +172,7 @@ class Pipeline(PipelineOptions, ABC):
         optional = ("key", "id", "time", "cost", "quota")
         absent: dict[str, Any] = dict.fromkeys((*optional, "schema"))
         objective = "coverage" if self.reach else self.objective  # which reads the same tokens, but needs no ids
-        bare = replace(self, window=CountWindow(1), keep=(), objective=objective, **absent)
+        bare = replace(self, window=CountWindow(1), keep=(), where=(), objective=objective, **absent)
         # Those of these columns that the file does have keep their roles, so that they do not pass for features.
         sample, named = bare.sample_files(pattern, scratch), self.named_columns()
         for role in optional:
@@ -160,6 +181,15 @@ class Pipeline(PipelineOptions, ABC):
         sample = bare.sample_files(pattern, scratch)
         unused: dict[str, Any] = dict.fromkeys(("key", "id", "cost", "quota", "group_by"))
         return Input.of(sample, replace(bare.infer(sample), time=(), **unused))
+
+    def check_views(self) -> None:
+        """Refuses what would keep a view from equalling a run of its own."""
+        if len({repr(branch.conditions) for branch in self.branches}) > 1 and (option := self._measuring_option()):
+            raise ValueError(f"{option} measures the events of all views at once, so their where cannot differ")
+
+    def _measuring_option(self) -> str | None:
+        """The one, if any, for which the plan reads all the input."""
+        return None
 
     def named_columns(self) -> dict[str, str]:
         """The column that the user has named for each role."""
@@ -207,7 +237,7 @@ class Pipeline(PipelineOptions, ABC):
         """With what gives its items. Under reach those are users, and the file needs no other column."""
         if plan.tabulator.hidden != "user":
             return self.contents(pattern, scratch), plan.tabulator.items
-        sample = replace(self, schema=None).sample_files(pattern, scratch)
+        sample = replace(self, schema=None, where=()).sample_files(pattern, scratch)
         if self.schema and sample.has(self.schema.user or ""):
             sample.given = {"user": self.schema.user or "", **sample.given}
         return Input.of(sample, Schema(user=sample.require("user", 1))), lambda events: events.data["user"]
@@ -223,7 +253,7 @@ class Pipeline(PipelineOptions, ABC):
 
     def columns(self) -> dict[str, Any]:
         """The names by which `RollingSummary.FromArrow` finds the tabulator's columns."""
-        optional = {"key": self.key and KEY, "cost": self.cost and COST, "group": self.quota and GROUP}
+        optional = {"key": KEY if self.key else None, "cost": self.cost and COST, "group": self.quota and GROUP}
         return {"time": TIME, "id": ID, "item": ITEM, "data": DATA, **optional}
 
     def _require(self, sample: Sample, roles: list[str], numbers: Mapping[str, int] | None = None) -> None:
@@ -243,6 +273,8 @@ class Pipeline(PipelineOptions, ABC):
 
     def _infer_common(self, sample: Sample, numbers: Mapping[str, int], **own: Any) -> Schema:
         """`numbers` are the usual columns of a file with no header, and `own` is the pipeline's part of the schema."""
+        if sample.is_complete:
+            self.require_branch_fields(sample)
         schema = with_time(Schema(), sample, numbers.get("time"))
         roles = {role: sample.find(role, numbers.get(role)) for role in ("id", "key", "score", "cost", "quota")}
         schema = with_number_marks(schema, sample, [name for name in (roles["score"], roles["cost"]) if name])

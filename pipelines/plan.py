@@ -14,6 +14,7 @@ from rollsieve.times import UNTIMED
 
 KEY, TIME, ID, ITEM, DATA = "key", "time", "id", "item", "data"  # the columns that `RollingSummary` is given
 COST, GROUP = "cost", "group"  # and two more, if an event's data has them
+CLOSED = "closed"  # for the views of a topic: how far the watermark had closed windows when the event was read
 TABLE_SIZE = 1 << 23  # bytes
 FIRST_ROWS = 1024
 
@@ -41,6 +42,7 @@ class Tabulator:
     unseen: Callable[[pa.Table], int] | None = None
 
     def __call__(self, events: Events) -> Iterator[tuple[pa.Table, Origins]]:
+        events = events.selected()
         events = events.where(events.times >= self.start)
         done, count = 0, FIRST_ROWS if self.expands else len(events)
         while done < len(events):
@@ -61,7 +63,8 @@ class Tabulator:
         times = pa.array(events.times, pa.timestamp("ms"))
         keys = {} if events.keys is None else {KEY: events.keys}
         charges = {name: events.data[name] for name in (COST, GROUP) if name in events.data}
-        return pa.table({**keys, TIME: times, ID: events.ids, ITEM: self.item(data), DATA: shown, **charges})
+        columns = {**keys, TIME: times, ID: events.ids, ITEM: self.item(data), DATA: shown}
+        return pa.table({**columns, **charges, **events.routes})
 
 
 @dataclass(frozen=True)

@@ -122,6 +122,10 @@ class SetPipeline(registry.TokenPipeline):
         objective, item = registry.build(self, terms)
         return Plan(objective, Tabulator(item), inputs=[self.weights] if self.weights else [])
 
+    def check_views(self) -> None:
+        if self.group_by:
+            raise ValueError("--group-by joins rows before they reach the views, so a job cannot have both")
+
     def tally(self, events: Events) -> Mapping[str, int]:
         if events.last_times is None or not isinstance(self.window, TimeWindow):
             return {}

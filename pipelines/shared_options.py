@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal
 
+from rollsieve.operators.exclusion import Exclude
 from rollsieve.pipelines import options as parse
 from rollsieve.pipelines.options import column, option
 from rollsieve.settings import ALGORITHMS
@@ -124,6 +125,15 @@ class TransformOptions(SketchOptions):
         default="1d",
         more="Until then a straggler is late, and cannot have an old window published again.",
     )
+    exclude: Exclude | None = option(
+        "operator",
+        "A file or URL of ids that may not be shown, one on a line. A running job rereads it every 10 seconds.",
+        "FILE",
+        more="Up to 100,000 ids are left out of picks and rises, and others take their places. Their events still "
+        "count and stay in state, so an id can return. The file must be there at the launch, and every worker must be "
+        "able to read it. If one later cannot, it warns and keeps its last list, or else that of the launch. Replace "
+        "the file in one step, since an empty one excludes nothing.",
+    )
     on_error: Literal["reject", "raise"] = "reject"
 
 
@@ -168,6 +178,17 @@ class PipelineOptions(TransformOptions):
         "A,B",
         default=(),
         parse=parse.names,
+    )
+    where: str | Sequence[str] = option(
+        "summary",
+        "Take only the events whose field is, or is not, one of some values: `level=error,warn` or `url!=/admin/*`.",
+        "COND",
+        default=(),
+        repeats=True,
+        more="Repeat it for conditions that must all hold. `*` stands for any text, `\\,` and `\\*` for themselves, "
+        "and no value for an empty field. Case counts, and a list matches if an entry does. Events that are left out "
+        "are counted, are never rejects, and still move the watermark. A field that the first rows lack is an error. "
+        "In a stream of messages or dicts it is a warning, since later ones may have it.",
     )
     score: str | None = option(
         "objective", "The column of non-negative numbers that the term `score` adds up.", "FIELD"

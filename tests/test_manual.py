@@ -46,6 +46,7 @@ def test_commands_run_or_where_they_need_a_service_are_understood(page, tmp_path
     Path("checkins.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in checkins))
     views = (f"{1_714_564_800 + 9 * i},u{i % 41},/{i % 7},Page {i % 7}\n" for i in range(300))
     Path("views.csv").write_text("time,user_id,url,title\n" + "".join(views))
+    Path("hidden.txt").write_text("/1\n")
     Path("seen.txt").write_text("1 2 3\n")
     Path("venues.csv").write_text("id,name\nHarbour Cafe,The Anchor\n")
     Path("clicks.csv").write_text("age,country\n" + "".join(f"{i % 70},c{i % 9}\n" for i in range(300)))

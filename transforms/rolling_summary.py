@@ -235,6 +235,9 @@ class RollingSummary:
             measured one. It goes with neither `steady` nor `key_groups`, and changes nothing on a sample.
         key_groups: For streams with thousands of keys: keep their sketches in this many groups, each of which costs the
             runner as much as one key. Take a few for each worker. It cannot change once state is stored.
+        exclude: Up to 100,000 ids that may not be shown, as `SlidingSummary.exclude` describes. It is a collection, or
+            the path or URL of a file with one on a line, which must be there now. Each worker rereads that every 10
+            seconds. One that cannot do so warns, and keeps its last list.
         forget_after: For how much event time a key that has emptied remembers which windows it has reported, "1d" by
             default. That takes about 100 bytes. Until then a straggler is late. An event that comes later still starts
             the key anew, and can have old windows reported again.

@@ -26,7 +26,7 @@ _USUAL = "--input --output --window --slide --k --objective --key {} --keep --ri
 _USUAL_FLAGS = {
     "texts": _USUAL.format("--text --time --time-format"),
     "sets": _USUAL.format("--tokens --text"),
-    "clicks": _USUAL.format("--features --scale"),
+    "clicks": _USUAL.format("--user --features"),
     "checkins": _USUAL.format("--radius --names"),
     "demo": "--report",
     "inspect": "input --save-config --header --rows --encoding",
@@ -117,7 +117,9 @@ _CONFIG = _own(
     "FILE",
     "A TOML file whose keys are the names of flags. A flag overrules the file.",
     more="Beam's flags are keys too. An unknown key is an error, and paths count from the current folder. A `[schema]` "
-    "table takes the arguments of `rollsieve.pipelines.Schema`.",
+    "table takes the arguments of `rollsieve.pipelines.Schema`. Each `[[view]]` table has a `name`, and may set "
+    "`window`, `slide`, `offset`, `key`, `k`, `rising` and `where`. The rest of the file and the flags are its "
+    'default, which `""` takes away. The views of a job all have time windows, or all count events.',
 )
 _DEMO = [_own("--report", "FILE", "Also write the summaries as a page.")]
 _INSPECT = [

@@ -28,8 +28,16 @@ def parse_flags(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
         if flags.command in (*PIPELINES, *PER_PIPELINE) and flags.input is None:
             raise ValueError("the following arguments are required: --input")
         if hasattr(flags, "window"):
-            size, slide = PIPELINES[flags.pipeline].WINDOW if flags.window is None else (flags.window, None)
-            flags.window = _window(size, flags.slide or slide, flags.offset)
+            for name, own in getattr(flags, "views", {}).items():
+                try:
+                    spans = (own.pop(each, getattr(flags, each)) for each in ("window", "slide", "offset"))
+                    own["window"] = _window(PIPELINES[flags.pipeline], *spans)
+                except ValueError as error:
+                    raise ValueError(f"{flags.config}: the view {name}: {error}") from None
+            views = [own["window"] for own in getattr(flags, "views", {}).values()]
+            flags.window = (
+                views[0] if views else _window(PIPELINES[flags.pipeline], flags.window, flags.slide, flags.offset)
+            )
         else:
             flags.window = CountWindow(1)  # the other commands only read, and any input has a count window
     except ValueError as error:
@@ -41,8 +49,8 @@ def parse_flags(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
 
 def pipeline_of(flags: argparse.Namespace) -> Pipeline:
     kind = PIPELINES[flags.pipeline]
-    pipeline = kind(**options_of(kind, flags))
     try:
+        pipeline = kind(**options_of(kind, flags))
         terms_of(pipeline.objective)
         quota_of(pipeline.quota)
     except ValueError as error:
@@ -106,7 +114,8 @@ def _settings(argument: Argument) -> dict[str, Any]:
     flag = argument.flag
     if flag.parse is bool:
         return {"action": argparse.BooleanOptionalAction}
-    settings = {"action": _LastWins, "type": _checked(flag.parse), "metavar": flag.metavar, "choices": flag.choices}
+    action = "append" if flag.repeats else _LastWins
+    settings = {"action": action, "type": _checked(flag.parse), "metavar": flag.metavar, "choices": flag.choices}
     return settings | ({"required": True} if argument.required else {"default": argument.default})
 
 
@@ -117,7 +126,7 @@ class _LastWins(argparse.Action):
 
     def __call__(self, parser: argparse.ArgumentParser, flags: Any, value: Any, name: str | None = None) -> None:
         if self._given and value != getattr(flags, self.dest):
-            advice = " Each window needs a run of its own." * (self.dest in ("window", "slide"))
+            advice = " For several windows, give a job file [[view]] tables." * (self.dest in ("window", "slide"))
             advice += " Join several with commas." * (self.metavar == "A,B")
             print(f"rollsieve: warning: {name} is repeated, and only the last counts.{advice}", file=sys.stderr)
         self._given = True
@@ -136,8 +145,10 @@ def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse if parse in (int, float) else checked
 
 
-def _window(size: str, slide: str | None, offset: str | None) -> Window:
+def _window(kind: type[Pipeline], size: str | None, slide: str | None, offset: str | None) -> Window:
     """A length with a unit is time, and a bare number counts events."""
+    if size is None:
+        size, slide = kind.WINDOW[0], slide or kind.WINDOW[1]
     if offset is not None and (size == "all" or isinstance(length(size), int)):
         raise ValueError("--offset is for time windows")
     if size == "all":

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,8 @@ from rollsieve.runners.errors import OptionError, UnknownFlagError
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.schema import Schema
 
+OF_A_VIEW = ("window", "slide", "offset", "key", "k", "rising", "where")
+
 
 def apply(path: str, flags: argparse.Namespace, actions: Sequence[argparse.Action], others: Sequence[str]) -> list[str]:
     """Sets the flags that were not given, and returns Beam's that are not among `others`. Raises `ValueError`."""
@@ -23,6 +26,8 @@ def apply(path: str, flags: argparse.Namespace, actions: Sequence[argparse.Actio
         for key, value in tomllib.loads(Path(path).read_text("utf-8-sig")).items():
             if key == "schema" and isinstance(value, dict):
                 flags.schema = Schema.from_dict(value)
+            elif key == "view":
+                flags.views = _views(value, by_key)
             elif action := by_key.get(name := key.replace("_", "-")):
                 value = _parsed(name, value, action)
                 if getattr(flags, action.dest) is None:
@@ -34,12 +39,31 @@ def apply(path: str, flags: argparse.Namespace, actions: Sequence[argparse.Actio
     return beam_flags
 
 
+def _views(tables: Any, by_key: Mapping[str, argparse.Action]) -> dict[str, dict[str, Any]]:
+    """By name, what each sets. An empty text takes a default away."""
+    if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
+        raise ValueError("a view is a table under [[view]], with two brackets")
+    views: dict[str, dict[str, Any]] = {}
+    for table in tables:
+        if not (isinstance(name := table.pop("name", None), str) and re.fullmatch(r"[\w-]{1,64}", name, re.ASCII)):
+            raise ValueError("each view needs a name of letters, digits, _ and -")
+        if name in views:
+            raise ValueError(f"two views are called {name}")
+        if unknown := [key for key in table if key not in OF_A_VIEW]:
+            raise ValueError(f"the view {name} sets {unknown[0]}, but a view can set only {', '.join(OF_A_VIEW)}")
+        none = {"where": (), "key": None, "rising": None, "slide": None, "offset": None}
+        views[name] = {k: none[k] if v == "" and k in none else _parsed(k, v, by_key[k]) for k, v in table.items()}
+    return views
+
+
 def _parsed(key: str, value: Any, action: argparse.Action) -> Any:
     is_switch = isinstance(action, argparse.BooleanOptionalAction)
     if is_switch != isinstance(value, bool) or isinstance(value, dict):
         raise ValueError(f"{key} must be {'true or false' if is_switch else 'text or a number'}")
     if is_switch:
         return value != key.startswith("no-")
+    if key == "where":  # whose conditions may hold commas
+        return list(map(str, value)) if isinstance(value, list) else [str(value)]
     text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
     if action.choices and text not in action.choices:
         raise ValueError(f"{key} must be one of {', '.join(action.choices)}")

@@ -13,6 +13,7 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import GlobalWindows
 from numpy.typing import NDArray
 
@@ -20,7 +21,7 @@ from rollsieve.encoding import plain
 from rollsieve.encoding.arrow_types import as_arrow, is_frame
 from rollsieve.encoding.codes import content_ids, unpack_id
 from rollsieve.encoding.columns import Column
-from rollsieve.operators.outputs import timestamp_of
+from rollsieve.operators.outputs import NAMESPACE, timestamp_of
 from rollsieve.operators.packing.arrow_tables import Traced, parts_of
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.pipelines.inputs.stand_ins import Group, StandIns
@@ -136,7 +137,8 @@ class GatherFn(RowsFn):
         with _LOCK:
             if self._transform not in _SEEN:
                 if self._given is not None:
-                    check_columns(self._given, sample_of(self._pipeline, "", [rows], Origin.STREAM), rows)
+                    sample = sample_of(self._pipeline, "", [rows], Origin.STREAM)
+                    check_columns(self._pipeline, self._given, sample, rows)
                 _SEEN[self._transform] = StreamSchema(self._pipeline, "the row", Origin.STREAM), Warner(self._pipeline)
             stream, warn = _SEEN[self._transform]
             if schema is None and stream.inferred.schema is None and not stream.infer(rows):
@@ -148,10 +150,15 @@ class GatherFn(RowsFn):
             groups = self._by_source_of_time(schema, rows, are_stamped=times.min() >= EARLIEST)
         else:
             groups = [(np.arange(len(rows)), rows, schema)]
-        found = [events for _, events in decode_groups(groups, rows, times, no_ids, rows.originals)]
+        found = [
+            events for _, events in decode_groups(groups, rows, times, no_ids, rows.originals, self._pipeline.branches)
+        ]
         for events in found:
             warn(events)
-        return found
+        taken = [events.selected() for events in found]
+        if self._pipeline.branches:
+            Metrics.counter(NAMESPACE, "left_out").inc(sum(map(len, found)) - sum(map(len, taken)))
+        return taken
 
     def _by_source_of_time(self, schema: Schema, rows: Rows, are_stamped: bool) -> list[Group]:
         """For the rows of a bounded collection, whose elements may or may not have timestamps."""

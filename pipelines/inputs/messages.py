@@ -11,7 +11,9 @@ from rollsieve.operators.packing.arrow_tables import Traced
 from rollsieve.pipelines.inputs.stand_ins import Group
 from rollsieve.pipelines.inputs.streams import Inferred, StreamSchema, Warner, decode_groups
 from rollsieve.pipelines.pipeline import Pipeline
-from rollsieve.pipelines.plan import Tabulator
+from rollsieve.pipelines.plan import CLOSED, Tabulator
+from rollsieve.tables.arrays import from_numpy, to_numpy
+from rollsieve.tables.decode.events import WANTED
 from rollsieve.tables.formats.messages import decoded, message_rows
 from rollsieve.tables.infer.sample import Origin
 from rollsieve.tables.rows import Rows
@@ -43,17 +45,25 @@ class MessageReader:
 
     def by_groups(self, messages: Sequence[Message], rows: Rows, groups: Iterable[Group]) -> Decoded:
         columns = Messages.of(messages)
-        times = columns.published()
-        parts = decode_groups(groups, rows, times, columns.ids(), _Letters(self.topic, columns))
+        times, branches = columns.published(), self.pipeline.branches
+        has_views, omitted = any(branch.name for branch in branches), np.zeros(len(rows), bool)
+        parts = decode_groups(groups, rows, times, columns.ids(), _Letters(self.topic, columns), branches)
         elements: list[tuple[Any, int]] = []
         for positions, events in parts:
             self._warn(events)
             times[positions] = events.times
+            if branches:
+                omitted[positions] = to_numpy(events.routes[WANTED], np.uint8) == 0
+            if has_views:  # each of which has its own late events
+                closed = from_numpy(np.broadcast_to(columns.late_before, len(rows))[positions])
+                events = replace(events, routes={**events.routes, CLOSED: closed})
+            events = events.selected()
             elements += [(Traced(*part), int(events.times.min())) for part in self.tabulator(events)]
         outcomes: list[int | str] = times.tolist()
+        exempt = omitted | has_views
         for row, cause in rows.problems.items():
-            outcomes[row] = cause
-        return Decoded(elements, outcomes)
+            outcomes[row], exempt[row] = cause, False
+        return Decoded(elements, outcomes, exempt, int(omitted.sum()))
 
     def rows(self, messages: Sequence[Message]) -> Rows:
         values, field = Messages.of(messages).values(), self.pipeline.line_field

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from rollsieve.pipelines.inputs.stand_ins import Group, StandIns
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables import separators
+from rollsieve.tables.decode.branches import Branch, routes_of, tally_of
 from rollsieve.tables.decode.cells import is_missing
 from rollsieve.tables.decode.decoder import decode
 from rollsieve.tables.decode.events import Events
@@ -31,6 +32,7 @@ from rollsieve.tables.schema import Schema, Vector
 from rollsieve.time_patterns import lacks_year
 
 JUDGED_ROWS = 50  # by which a further feature is told
+JUDGED_FILTER = 50  # events, after which a filter that has taken none gets a warning
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _MARKED = r"^<|^[|;,]|^[^\[].*[|;,]"  # and not a list in JSON
 _SEVERAL = _MARKED + r"|^[^\[\s]\S*\s+\S"
@@ -118,7 +120,7 @@ class StreamSchema:
                 has_gaps = complete and not all(map(sample.cells, [*shape, *schema.features]))
                 if has_gaps or sum(len(shapes[each]) for each in shapes if used <= each) < least:
                     return False
-            check_columns(schema, sample, rows)
+            check_columns(self.pipeline, schema, sample, rows)
             warn_of_times(schema, self.needs_time)
             self._settle(schema, sample, everything - shape)
             self._check_separator(rows.head(len(rows)), schema.tokens)
@@ -214,9 +216,16 @@ class Warner:
     pipeline: Pipeline
     totals: Counter[str] = field(default_factory=Counter)
     told: int = 0
+    filtered: Counter[str] = field(default_factory=Counter)
 
     def __call__(self, events: Events) -> None:
-        if tally := self.pipeline.tally(events):
+        if self.filtered["filtered"] < JUDGED_FILTER:
+            self.filtered.update(tally_of(self.pipeline.branches, events))
+            for warning in (
+                self.pipeline.empty_filters(self.filtered) if self.filtered["filtered"] >= JUDGED_FILTER else ()
+            ):
+                _LOGGER.warning("%s", warning.removeprefix("warning: "))
+        if tally := self.pipeline.tally(events.selected()):
             self.totals.update(tally)
             for warning in list(self.pipeline.warnings(self.totals))[self.told :]:
                 self.told += 1
@@ -224,12 +233,19 @@ class Warner:
 
 
 def decode_groups(
-    groups: Iterable[Group], rows: Rows, times: NDArray[np.int64], ids: pa.Array, origins: Origins
+    groups: Iterable[Group],
+    rows: Rows,
+    times: NDArray[np.int64],
+    ids: pa.Array,
+    origins: Origins,
+    branches: Sequence[Branch],
 ) -> Iterator[tuple[Positions, Events]]:
     """Each group's events, with their positions. The rows get the problems of all groups."""
+    all_routes = routes_of(branches, rows)
     for positions, alike, schema in groups:
         own_ids = ids if alike is rows else ids.take(positions)
-        events = decode(schema, alike, times[positions], own_ids, SomeOrigins(origins, positions))
+        routes = {name: column if alike is rows else column.take(positions) for name, column in all_routes.items()}
+        events = decode(schema, alike, times[positions], own_ids, SomeOrigins(origins, positions), routes)
         rows.problems |= {int(positions[row]): cause for row, cause in alike.problems.items()}
         if len(events):
             yield np.delete(positions, list(alike.problems)), events
@@ -243,10 +259,12 @@ def natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
 
 
-def check_columns(schema: Schema, sample: Sample, rows: Rows) -> None:
+def check_columns(pipeline: Pipeline, schema: Schema, sample: Sample, rows: Rows) -> None:
     """A table declares its columns, so one that it lacks is misspelt. Other rows may only have left it out."""
-    if absent := [name for name in schema.columns if not sample.has(name) and name not in schema.keep]:
-        if rows.declares_columns and absent[0] in (schema.tokens, schema.text):
+    absent = [name for name in schema.columns if not sample.has(name) and name not in schema.keep]
+    absent[:0] = (name for name in pipeline.branch_fields if not (sample.has(name) or rows.has(name).any()))
+    if absent:
+        if rows.declares_columns and absent[0] in (schema.tokens, schema.text, *pipeline.branch_fields):
             raise ValueError(f"{absent[0]}: the table has no such column, only {listed(sample.columns)}")
         _LOGGER.warning("The first rows have no field %s. Is it misspelt?", absent[0])
 

@@ -19,9 +19,9 @@ from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import JobOptions, is_topic
 from rollsieve.pipelines.job.outputs import Outputs, counted_reject, examine, tabulated
+from rollsieve.pipelines.job.views import summarized, undecoded
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
-from rollsieve.pipelines.transforms import Summarize
 from rollsieve.runners.collector import tune_worker
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
@@ -40,7 +40,7 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     launch = endpoints.launch_for(options, beam_flags, scratch, live=False)
     if is_topic(options.rejects):
         raise OptionError("the rejects of a file go to a file; only those of a topic can go to a topic")
-    names = options.input, options.output, options.rejects
+    names = options.input, options.output, options.rejects, pipeline.exclude and str(pipeline.exclude)
     if launch.engine.on_dataflow and any(name and "://" not in name for name in names):
         raise OptionError("Dataflow's workers cannot reach this machine's files. Use gs:// paths.")
     job = Job.of(pipeline, options, scratch)
@@ -81,20 +81,23 @@ def _build(launch: Launch, outputs: Outputs, output: str | None, rejects: str, t
     parts = launch.pipeline | "Parts" >> beam.Create(shares).with_output_types(Any)
     reader = beam.ParDo(_ReadFn(job.pipeline, job.input.schema, job.plan.tabulator)).with_output_types(Traced)
     read = parts | "Read" >> reader.with_outputs(TALLIES, main="main")
-    results = read.main | Summarize(job.pipeline, job.plan, job.config)
-    tallied = [read[TALLIES]]
+    tallied, bad_rows, summaries = [read[TALLIES]], [], []
 
-    def formatted(elements: Any, label: str, keeps_summaries: bool = False) -> Any:
-        lines = elements | f"Format{label}" >> beam.ParDo(_FormatFn(keeps_summaries)).with_outputs(TALLIES, main="main")
+    def formatted(elements: Any, label: str, view: str | None = None) -> Any:
+        format = beam.ParDo(_FormatFn(keeps_summaries=output is None, view=view)).with_outputs(TALLIES, main="main")
+        lines = elements | f"Format{label} {view or ''}".strip() >> format
         tallied.append(lines[TALLIES])
         return lines.main
 
-    summaries = formatted(results.summaries, "Summaries", keeps_summaries=output is None)
-    bad_rows = [formatted(results.rejected, "Refused")]
+    bad_rows += [formatted(rows, "Undecoded") for rows in undecoded(job, read.main)]
+    for view, results in summarized(job, read.main):
+        summaries.append(formatted(results.summaries, "Summaries", view.name))
+        bad_rows.append(formatted(results.rejected, "Refused", view.name))
     if output is None:
-        bad_rows.append(formatted(summaries | "Publish" >> outputs.step(outputs.summaries, launch), "Unsent"))
+        together = summaries | "Views" >> beam.Flatten() if summaries[1:] else summaries[0]
+        bad_rows.append(formatted(together | "Publish" >> outputs.step(outputs.summaries, launch), "Unsent"))
     else:
-        summaries | "WriteSummaries" >> WriteInOrder(output, outputs.summaries.writer, spill)
+        tuple(summaries) | "WriteSummaries" >> WriteInOrder(output, outputs.summaries.writer, spill)
     if job.plan.rejects:
         history = launch.pipeline | "HistoryRejects" >> beam.Create(job.plan.rejects).with_output_types(Any)
         bad_rows.append(formatted(history, "History"))
@@ -116,7 +119,8 @@ class _ReadFn(beam.DoFn):
     def _read(self, files: Files) -> Iterator[Any]:
         tally, failure, told = Counter[str](), {}, 0
         try:
-            for table in tabulated(read_files(files, self.schema, tally), self.pipeline, self.tabulator, tally):
+            rows = read_files(files, self.schema, self.pipeline.branches, tally)
+            for table in tabulated(rows, self.pipeline, self.tabulator, tally):
                 yield table
                 terminal.advance(tally["rows"] - told)
                 told = tally["rows"]
@@ -131,6 +135,7 @@ class _FormatFn(beam.DoFn):
     """Gives a ranked line for each summary or reject and, tagged, a tally for each bundle."""
 
     keeps_summaries: bool  # as they are, for a topic
+    view: str | None
 
     def setup(self) -> None:
         tune_worker()
@@ -142,7 +147,7 @@ class _FormatFn(beam.DoFn):
         if isinstance(element, Summary):
             examine(element, self._tally)
             return [element if self.keeps_summaries else ranked_summary(element)]
-        reject = counted_reject(element, self._tally)
+        reject = counted_reject(element, self._tally, self.view)
         return [(reject.file, reject.line, reject.to_json())]
 
     def finish_bundle(self) -> Iterator[Any]:

@@ -16,9 +16,10 @@ from rollsieve.pipelines.job import endpoints, sources
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import KAFKA, PUBSUB, JobOptions, as_option_errors
 from rollsieve.pipelines.job.outputs import Outputs
-from rollsieve.pipelines.job.step_names import PIPELINE, use_saved_names
+from rollsieve.pipelines.job.step_names import use_saved_names
+from rollsieve.pipelines.job.views import of_view, summarized, undecoded
 from rollsieve.pipelines.pipeline import Pipeline
-from rollsieve.pipelines.transforms import Summarize
+from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
 from rollsieve.summary import Summary
 from rollsieve.times import EARLIEST, UNTIMED, format_millis, format_time, parse_duration
@@ -31,6 +32,8 @@ from rollsieve.transforms.live.status import BOARD, ReaderStatus
 
 def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scratch: str, report: Report) -> None:
     launch = endpoints.launch_for(options, beam_flags, scratch, live=True)
+    if launch.engine.on_dataflow and pipeline.exclude and "://" not in str(pipeline.exclude):
+        raise OptionError("Dataflow's workers cannot reread a file on this machine. Give --exclude a gs:// URL.")
     job = Job.of(pipeline, options, scratch)
     with as_option_errors():
         status_every = parse_duration(options.status_every, "--status-every")
@@ -45,23 +48,27 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     if job.plan.rejects:
         report(f"{len(job.plan.rejects):,} rows of the history are unusable. The first: {job.plan.rejects[0]}")
     report(f"reading {options.input}. Unusable and late messages go to {job.rejects}.")
-    columns = sorted(pipeline.named_columns().items())
-    # The same for jobs that would publish the same summaries in the same place.
-    identity = [options.input, options.output, job.config.settings.fingerprint, columns]
+    identity = [options.input, options.output, *job.identity]
     with _reporting(job, report, status_every) if launch.engine.in_process else nullcontext():
         launch.run(wait=not launch.engine.on_dataflow, report=report, identity=repr(identity))
 
 
 def _build(launch: Launch, job: Job, outputs: Outputs, report: Report) -> None:
-    source, whole_windows = sources.source(launch, job, _decoder(job), report)
+    source, whole, ledgers = sources.source(launch, job, _decoder(job), report)
     read = launch.pipeline | "Read" >> source.with_outputs()
     read.events.element_type = Traced
-    results = read.events | PIPELINE >> Summarize(job.pipeline, job.plan, job.config)
-    whole = results.summaries | "Whole" >> beam.ParDo(whole_windows).with_output_types(Summary)
+    published, skipped = [], [rows | "UndecodedLetters" >> beam.Map(_letter) for rows in undecoded(job, read.events)]
+    for view, results in summarized(job, read.events):
+        name = f" {view.name}" if view.name else ""
+        slide = view.config.settings.grid.slide if whole.slide else 0
+        holding = beam.ParDo(dataclasses.replace(whole, slide=slide, ledger=ledgers.get(view.name)))
+        published.append(results.summaries | f"Whole{name}" >> holding.with_output_types(Summary))
+        both = (results.late, results.rejected) | f"Skipped{name}" >> beam.Flatten()
+        skipped.append(both | f"AsLetters{name}" >> beam.Map(_letter, view.name))
 
-    refused = whole | "Publish" >> outputs.step(outputs.summaries, launch)
-    skipped = (results.late, results.rejected) | "Skipped" >> beam.Flatten() | "AsLetters" >> beam.Map(_letter)
-    letters = (read.dead_letters, skipped, refused) | "DeadLetters" >> beam.Flatten()
+    summaries = published | "Views" >> beam.Flatten() if published[1:] else published[0]
+    refused = summaries | "Publish" >> outputs.step(outputs.summaries, launch)
+    letters = (read.dead_letters, *skipped, refused) | "DeadLetters" >> beam.Flatten()
     letters | "PublishDeadLetters" >> outputs.step(outputs.rejects, launch)
     use_saved_names(launch.pipeline)
 
@@ -74,16 +81,16 @@ def _decoder(job: Job) -> MessageDecoder:
     return reader_for(job.pipeline, job.plan.tabulator, format, topic, needs_time=job.config.settings.timed)
 
 
-def _letter(skipped: SkippedEvent) -> DeadLetter:
+def _letter(skipped: SkippedEvent, view: str | None = None) -> DeadLetter:
     BOARD.count(**{"late" if skipped.cause.startswith("late") else "rejected": skipped.count})
     if isinstance(skipped.event, DeadLetter):
-        return dataclasses.replace(skipped.event, cause=skipped.cause)
+        return dataclasses.replace(skipped.event, cause=of_view(skipped.cause, view))
     time = skipped.time and format_time(skipped.time)
     if skipped.event is None:
         origin, event = f"{skipped.count:,} events", {"key": skipped.key, "time": time, "count": skipped.count}
     else:
         origin, event = f"event {skipped.id}", {"key": skipped.key, "id": skipped.id, "time": time, **skipped.event}
-    return DeadLetter(origin, skipped.cause, None, records.json_bytes(event))
+    return DeadLetter(origin, of_view(skipped.cause, view), None, records.json_bytes(event))
 
 
 @contextmanager
@@ -150,8 +157,8 @@ def _awaited(
 
 
 def _totals(counts: Counter[str]) -> str:
-    names = ["summaries", *(["withheld"] if counts["withheld"] else []), "late", "rejected"]
-    return ", ".join(f"{counts[name]:,} {name}" for name in names)
+    names = ["summaries", *(name for name in ("withheld", "left_out") if counts[name]), "late", "rejected"]
+    return ", ".join(f"{counts[name]:,} {name.replace('_', ' ')}" for name in names)
 
 
 def _span(seconds: float) -> str:

@@ -1,9 +1,10 @@
 """Where a job reads and writes, and how it runs. What it summarizes is among its pipeline's options."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from rollsieve.pipelines.options import count, moment, option
 from rollsieve.runners.errors import OptionError
@@ -53,6 +54,9 @@ class Connections:
 
 @dataclass(frozen=True, kw_only=True)
 class JobOptions(Connections):
+    """`views` has, by each view's name, the options of the pipeline that it sets."""
+
+    views: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     input: str = option(
         "input",
         "A file, a folder, a quoted glob, `-` for standard input, or a topic such as `kafka://HOST:PORT/TOPIC`.",

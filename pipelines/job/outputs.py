@@ -14,12 +14,14 @@ from rollsieve.pipelines import terminal
 from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Job, Report
 from rollsieve.pipelines.job.options import JobOptions, is_topic
+from rollsieve.pipelines.job.views import of_view
 from rollsieve.pipelines.options import flags_of
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import Tabulator
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
 from rollsieve.summary import Summary
+from rollsieve.tables.decode.branches import Branch, left_out
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.decode.rejects import Reject
 from rollsieve.tables.errors import FileError
@@ -82,7 +84,8 @@ class Outputs:
         return WriteTopic(endpoints.topic_sink(url, options, check), format, url.rpartition("/")[2])
 
     def require_usable(self, totals: Counter[str], first_reject: str) -> None:
-        unusable, rows = totals["refused"], totals["rows"]
+        in_views = max(totals[f"refused in {view.name}"] for view in self.job.views)
+        unusable, rows = totals["refused"] + in_views, totals["rows"] - left_out(Branch(), totals)
         if 2 * unusable > rows:
             raise FileError(f"{unusable:,} of {rows:,} rows are unusable; see {self.job.rejects}. {first_reject}")
 
@@ -94,7 +97,12 @@ class Outputs:
         for warning in self.job.pipeline.warnings(totals):
             self.report(warning)
         summarized = totals["events"] + totals["undecoded"] - totals["refused"]
-        self.report(f"{summarized:,} events summarized, {totals['rejected']:,} rows rejected")
+        omitted = left_out(Branch(), totals)
+        filtered = f", {omitted:,} left out" if totals["filtered"] else ""
+        self.report(f"{summarized:,} events summarized{filtered}, {totals['rejected']:,} rows rejected")
+        for view in (view for view in self.job.views if view.name):
+            left, refused = left_out(view.branch, totals), totals[f"refused in {view.name}"]
+            self.report(f"view {view.name}: {summarized + omitted - left - refused:,} events, {left:,} left out")
 
 
 def can_append(options: JobOptions) -> bool:
@@ -126,7 +134,7 @@ def tabulated(
             row = found._replace(original=found.text())
             yield Traced(None, (), [SkippedEvent(None, None, None, row, row.cause)])
             continue
-        totals.update(pipeline.tally(found))
+        totals.update(pipeline.tally(found := found.selected()))
         for table, origins in tabulator(found):
             totals["events"] += len(table)
             if tabulator.unseen is not None:
@@ -146,13 +154,13 @@ def examine(summary: Summary, totals: Counter[str]) -> None:
             totals["tied"] += max(gains) - min(gains) <= TIE * max(gains)
 
 
-def counted_reject(failed: SkippedEvent | DeadLetter | Reject, totals: Counter[str]) -> Reject:
+def counted_reject(failed: SkippedEvent | DeadLetter | Reject, totals: Counter[str], view: str | None = None) -> Reject:
     """For an event of a file or a pipe, a summary that its topic has refused, or a row of the history."""
     totals["rejected"] += 1
     if isinstance(failed, DeadLetter):
         return Reject(failed.origin, 0, failed.cause, (failed.value or b"").decode(errors="backslashreplace"))
     if isinstance(failed, Reject):
         return failed
-    totals["refused"] += 1
+    totals[f"refused in {view}" if view else "refused"] += 1
     row = failed.event if isinstance(failed.event, Reject) else Reject(f"event {failed.id}", 0, "", failed.event)
-    return row._replace(cause=failed.cause)
+    return row._replace(cause=of_view(failed.cause, view))

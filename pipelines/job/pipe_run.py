@@ -5,7 +5,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import numpy as np
 
@@ -14,23 +13,27 @@ from rollsieve.operators.in_process import InProcess
 from rollsieve.operators.packing.arrow_tables import ColumnNames, Traced
 from rollsieve.operators.packing.packer import pack
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.operators.stage import Result, chunks
+from rollsieve.operators.stage import chunks
 from rollsieve.pipelines.inputs.files import decoded
 from rollsieve.pipelines.inputs.names import labelled
 from rollsieve.pipelines.inputs.pipe import FORMATS, QUIET, LogWatermark, Pipe
 from rollsieve.pipelines.job import file_run
-from rollsieve.pipelines.job.job import Job, Report
+from rollsieve.pipelines.job.job import Job, Report, View
 from rollsieve.pipelines.job.options import JobOptions, as_option_errors, is_topic
 from rollsieve.pipelines.job.outputs import Destination, Outputs, can_append, counted_reject, examine, tabulated
+from rollsieve.pipelines.job.views import selected, signed
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import TIME
 from rollsieve.runners.signals import on_stop
 from rollsieve.summary import Summary
+from rollsieve.tables.decode.events import Events
+from rollsieve.tables.decode.rejects import Reject
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD, is_stream, spool_path
 from rollsieve.tables.infer.lines import has_a_row_a_line
 from rollsieve.times import UNTIMED, format_millis, parse_duration
 from rollsieve.transforms.files.staging import StagedFile
+from rollsieve.transforms.live.messages import DeadLetter
 from rollsieve.transforms.live.polling import wall_clock
 from rollsieve.transforms.live.publishing import PublishFn
 from rollsieve.windows import TimeWindow
@@ -41,7 +44,8 @@ MOST_DOUBTED = 20  # lines, after which a doubt about their layout is an error
 def can_follow(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str]) -> bool:
     """Whether summaries can go out while the pipe is open. If not, it is read to its end, and then run as a file."""
     appends = is_topic(options.output) or ("://" not in options.output and can_append(options))
-    sorts = pipeline.time is not None and not isinstance(pipeline.window, TimeWindow) and not pipeline.idle_timeout
+    window = next((own["window"] for own in options.views.values()), pipeline.window)
+    sorts = pipeline.time is not None and not isinstance(window, TimeWindow) and not pipeline.idle_timeout
     elsewhere = beam_flags or options.detach or options.savepoint_dir or "://" in (options.rejects or "")
     is_pipe = is_stream(options.input) and os.name == "posix"
     return pipeline.line_field is not None and is_pipe and appends and not (sorts or elsewhere)
@@ -94,63 +98,81 @@ class _Follower:
         with as_option_errors():
             patience = parse_duration(job.options.patience, "--patience")
             self._watermark = LogWatermark(patience, parse_duration(job.options.disorder, "--disorder"))
-        self._operator, self._names = InProcess(job.config), ColumnNames(**job.pipeline.columns())
+        self._operators = [(view, InProcess(view.config)) for view in job.views]
         self._summaries = self._replacing(outputs.summaries)
         self._rejects: PublishFn | None = None  # until there are any
-        self._totals, self._failed, self._first_reject = Counter[str](), list[Any](job.plan.rejects), ""
+        self._totals, self._first_reject = Counter[str](), ""
+        self._failed = [counted_reject(reject, self._totals) for reject in job.plan.rejects]
 
     def run(self) -> None:
         job, totals = self._job, self._totals
         assert job.input is not None
         for note in job.notes():
             self._outputs.report(note)
-        rows = decoded(self._pipe.rows(job.input.sample.sources[0], self._tick), job.input.schema, totals)
+        blocks = self._pipe.rows(job.input.sample.sources[0], self._tick)
+        rows = map(self._observed, decoded(blocks, job.input.schema, job.pipeline.branches, totals))
         try:
             for traced in tabulated(rows, job.pipeline, job.plan.tabulator, totals):
                 self._add(traced)
         except FileError:
-            self._write(self._operator.advance(END))  # a pipe cannot be read again
+            self._advance(END)  # a pipe cannot be read again
             raise
-        self._write(self._operator.advance(END))
+        self._advance(END)
         self._outputs.conclude(totals, obeyed=("patience", "disorder"))
         self._outputs.require_usable(totals, self._first_reject)
 
+    def _observed(self, found: Events | Reject) -> Events | Reject:
+        """Events that a filter leaves out move the watermark too."""
+        if isinstance(found, Events) and self._operators[0][1].is_timed:
+            self._watermark.observe(found.times[found.times != UNTIMED], wall_clock())
+        return found
+
     def _add(self, traced: Traced) -> None:
-        self._failed += traced.rejected
-        if traced.table is None:
-            return
-        [rows], settings, closed = traced.table.to_batches(), self._job.config.settings, self._operator.closed
-        columns, times = self._names.columns(rows, 0), np.asarray(rows[TIME]).view(np.int64)
+        self._fail(traced.rejected)
+        for view, operator in self._operators if traced.table is not None else ():
+            if view.name is None:
+                self._add_to(view, operator, traced)
+            else:
+                self._fail((own := selected(traced, view.branch, view.config.settings.grid)).rejected, view.name)
+                if own.table is not None:
+                    self._add_to(view, operator, own)
+        if not self._operators[0][1].is_timed:
+            self._advance(UNTIMED)
+
+    def _add_to(self, view: View, operator: InProcess, traced: Traced) -> None:
+        [rows], closed = traced.table.to_batches(), operator.closed
+        columns, times = ColumnNames(**view.pipeline.columns()).columns(rows, 0), np.asarray(rows[TIME]).view(np.int64)
         if (late := times < closed).any():
             columns.problems.refuse(late, f"late: the run had reached {format_millis(closed)}. --lateness waits longer")
-        self._operator.add(pack(columns, settings.item_format, self._operator.is_timed))
+        operator.add(pack(columns, view.config.settings.item_format, operator.is_timed))
         for row, error in sorted(columns.problems.items()):
             cause = str(error) if late[row] else f"{type(error).__name__}: {error}"
-            self._failed.append(SkippedEvent(None, None, None, traced.origins[row], cause))
-        if self._operator.is_timed:
-            self._watermark.observe(times, wall_clock())
-        else:
-            self._write(self._operator.advance(UNTIMED))
+            self._fail([SkippedEvent(None, None, None, traced.origins[row], cause)], view.name)
+
+    def _fail(self, failed: Iterable[SkippedEvent | DeadLetter], view: str | None = None) -> None:
+        self._failed += [counted_reject(each, self._totals, view) for each in failed]
 
     def _tick(self) -> None:
-        self._write(self._operator.advance(self._watermark.check(self._pipe.silence >= QUIET, wall_clock())))
+        self._advance(self._watermark.check(self._pipe.silence >= QUIET, wall_clock()))
 
-    def _write(self, results: Iterable[Result]) -> None:
-        plan = self._job.plan
-        for chunk in chunks(results):
-            summaries = [result for result in chunk if isinstance(result, Summary)]
-            for summary in summaries:
-                examine(summary, self._totals)
-            if plan.names or plan.areas:
-                summaries = [labelled(summary, plan.names, plan.areas) for summary in summaries]
-            self._failed += [result for result in chunk if isinstance(result, SkippedEvent)]
-            self._failed += self._summaries.publish(summaries)
+    def _advance(self, watermark: int) -> None:
+        for view, operator in self._operators:
+            for chunk in chunks(operator.advance(watermark)):
+                summaries = [self._finished(result, view.name) for result in chunk if isinstance(result, Summary)]
+                self._fail((result for result in chunk if isinstance(result, SkippedEvent)), view.name)
+                self._fail(self._summaries.publish(summaries))
         if self._failed:
-            rejects, self._failed = [counted_reject(failed, self._totals) for failed in self._failed], []
+            rejects, self._failed = self._failed, []
             if self._rejects is None:
                 self._rejects, self._first_reject = self._replacing(self._outputs.rejects), str(rejects[0])
                 self._outputs.report(f"rejected rows go to {self._job.rejects}. The first: {rejects[0]}")
             self._rejects.publish(rejects)
+
+    def _finished(self, summary: Summary, view: str | None) -> Summary:
+        examine(summary, self._totals)
+        if (plan := self._job.plan).names or plan.areas:
+            summary = labelled(summary, plan.names, plan.areas)
+        return signed(summary, view) if view else summary
 
     def _replacing(self, to: Destination) -> PublishFn:
         """As a run over files does, it replaces what an earlier one wrote."""

@@ -32,29 +32,33 @@ TAIL = 1 << 28  # bytes at the end of a file of JSON Lines that are read
 CLOCK_SKEW = 5000  # milliseconds, in case the broker stamps messages by its own clock
 
 
-def resume(job: Job, topic: KafkaTopic, horizon: Horizon, report: Report) -> tuple[BookmarkPlace | None, Ledger]:
-    """Where the job keeps its bookmark, with any that it is to carry on from, and what it has published so far."""
+def resume(
+    job: Job, topic: KafkaTopic, horizon: Horizon, report: Report
+) -> tuple[BookmarkPlace | None, dict[str | None, Ledger]]:
+    """Where the job keeps its bookmark, with any that it is to carry on from, and what each view has published."""
+    afresh = {view.name: Ledger() for view in job.views}
     if (group := bookmark_group(job)) is None:
-        return None, Ledger()
+        return None, afresh
     options = job.options
     place = BookmarkPlace(group, _digest([_options_set(job.pipeline), options.input_format, options.avro_schema]))
     is_removed = "://" not in options.output and not os.path.exists(options.output)  # by one who wants to start again
     if options.start is not None or is_removed:
-        return place, Ledger()
+        return place, afresh
     try:
         found = Bookmark.find(topic, place, horizon)
     except BrokerError as error:
         report(f"starting anew, since {error}")
         found = None
     if found is None:
-        return place, Ledger()
+        return place, afresh
     report(f"carrying on after the window that ended at {format_millis(found.closed)}. --start begins anew.")
     for path in (options.output, job.rejects):
         if os.path.isfile(path) and not is_stream(path) and (dropped := drop_torn_write(path)):
             report(f"{path} ended in {dropped:,} bytes of an unfinished write, which is done again")
-    last = last_published(job, found.since, horizon.grid.size)
+    last = last_published(job, found.since)
     found = dataclasses.replace(found, ahead=max((each.end for each in last.values()), default=UNTIMED))
-    return place._replace(found=found), Ledger(found.closed, last)
+    by_view = {name: {key: each for (view, key), each in last.items() if view == name} for name in afresh}
+    return place._replace(found=found), {name: Ledger(found.closed, own) for name, own in by_view.items()}
 
 
 def bookmark_group(job: Job) -> str | None:
@@ -63,8 +67,7 @@ def bookmark_group(job: Job) -> str | None:
     if not job.config.settings.timed or is_stream(output):
         return None
     place = output if "://" in output else os.path.realpath(output)
-    name = [job.config.settings.fingerprint, sorted(job.pipeline.named_columns().items()), place]
-    return f"rollsieve-bookmark-{_digest(name)}"
+    return f"rollsieve-bookmark-{_digest([*job.identity, place])}"
 
 
 def _options_set(pipeline: Pipeline) -> list[tuple[str, object]]:
@@ -77,16 +80,17 @@ def _digest(parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
 
-def last_published(job: Job, since: int, window: int) -> dict[Any, Published]:
-    """Each key's last summary, of those that were written since then. None at all if the output cannot be read."""
-    last = {}
+def last_published(job: Job, since: int) -> dict[tuple[str | None, Any], Published]:
+    """The last summary of each view and key, of those written since then. None at all if the output cannot be read."""
+    last, sizes = {}, {view.name: view.config.settings.grid.size for view in job.views}
     # A job may be allowed only to write there.
     with contextlib.suppress(BrokerError, library().KafkaException, OSError, EOFError, ValueError):
         for record in _records(job, since):
             with contextlib.suppress(KeyError, TypeError, ValueError):  # another publisher's
                 start, end = _millis(record["window_start"]), _millis(record["window_end"])
-                if end - start == window:
-                    last[record["key"]] = Published(end, {item["id"]: item.get("theme") for item in record["items"]})
+                if end - start == sizes[view := record.get("view")]:
+                    themes = {item["id"]: item.get("theme") for item in record["items"]}
+                    last[view, record["key"]] = Published(end, themes)
     return last
 
 

@@ -11,7 +11,7 @@ from rollsieve.runners.launch import Launch
 from rollsieve.times import UNTIMED, format_duration, format_millis, parse_duration
 from rollsieve.transforms.kafka.client import KafkaTopic
 from rollsieve.transforms.kafka.connectors import KafkaSource
-from rollsieve.transforms.kafka.poller import KafkaSpec, gaps_at_start
+from rollsieve.transforms.kafka.poller import OTHER_VIEWS, KafkaSpec, gaps_at_start
 from rollsieve.transforms.kafka.resharing import is_whole, reshared, saved_readers
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.messages import BrokerError
@@ -19,33 +19,48 @@ from rollsieve.transforms.live.polling import Horizon, MessageDecoder, wall_cloc
 from rollsieve.transforms.live.reading import ReadTopic, start_time
 from rollsieve.transforms.pubsub.client import checked_path, is_topic_path, preflight
 from rollsieve.transforms.pubsub.connectors import PubSubSource, PubSubSpec
+from rollsieve.windows import Grid
+
+Ledgers = dict[str | None, Ledger]  # by view, on DirectRunner
 
 
-def source(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) -> tuple[ReadTopic, WholeWindows]:
+def source(
+    launch: Launch, job: Job, decoder: MessageDecoder, report: Report
+) -> tuple[ReadTopic, WholeWindows, Ledgers]:
     """The step that reads, and the one that holds back the windows which it cannot fill."""
-    if job.options.input.startswith(KAFKA):
-        kafka, whole = _kafka(launch, job, decoder, report)
-        return KafkaSource(kafka), whole
-    pubsub, whole = _pubsub(launch, job, decoder, report)
-    return PubSubSource(pubsub), whole
+    if not job.options.input.startswith(KAFKA):
+        pubsub, whole = _pubsub(launch, job, decoder, report)
+        return PubSubSource(pubsub), whole, {view.name: Ledger() for view in job.views if launch.engine.direct}
+    kafka, whole, ledgers = _kafka(launch, job, decoder, report)
+    return KafkaSource(kafka), whole, ledgers
 
 
 def horizon_of(job: Job) -> Horizon | None:
-    settings = job.config.settings
-    return Horizon(settings.grid, job.config.lateness) if settings.timed else None
+    """With views, its windows close as often as any view's, and reach as far back as the last of each."""
+    if not job.config.settings.timed:
+        return None
+    grid, *others = sorted((view.config.settings.grid for view in job.views), key=lambda grid: grid.slide)
+    if not others:
+        return Horizon(grid, job.config.lateness)
+    slides = max(each.size + each.slide for each in (grid, *others)) // grid.slide + 1
+    return Horizon(
+        Grid(slides * grid.slide, grid.slide, grid.last_end(0) % grid.slide), job.config.lateness, others[-1].slide
+    )
 
 
 def _start(job: Job) -> int | None:
-    """By default, just early enough for the next window to close to be whole."""
+    """By default, just early enough for the next window of each view to be whole."""
     if job.options.start is not None:
         return start_time(job.options.start)
     if not job.config.settings.timed:
         return None  # positions must count from the same event in every run
-    grid = job.config.settings.grid
-    return grid.next_end(wall_clock() - job.config.lateness) - grid.size - grid.slide
+    now, grids = wall_clock() - job.config.lateness, (view.config.settings.grid for view in job.views)
+    return min(grid.next_end(now) - grid.size - grid.slide for grid in grids)
 
 
-def _kafka(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) -> tuple[KafkaSpec, WholeWindows]:
+def _kafka(
+    launch: Launch, job: Job, decoder: MessageDecoder, report: Report
+) -> tuple[KafkaSpec, WholeWindows, Ledgers]:
     start, horizon = _start(job), horizon_of(job)
     options, topic = job.options, endpoints.kafka_topic(job.options.input, job.options)
     older = "any" if launch.engine.on_dataflow else topic.preflight(start)
@@ -59,6 +74,7 @@ def _kafka(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) ->
         readers=options.readers or launch.parallelism,
         consumer_group=options.consumer_group,
         stops_at_gaps=not (launch.engine.in_process or options.accept_gaps),
+        views=job.digest,
     )
     spec, saved_gaps = _take_over(spec, launch, report)
     whole = WholeWindows(accepts_gaps=options.accept_gaps, slide=horizon.grid.slide if horizon else 0)
@@ -67,25 +83,26 @@ def _kafka(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) ->
         fate = "withheld, unless --accept-gaps is given" if horizon and not options.accept_gaps else "given other ids"
         report(f"{topic} is compacted, so its older messages may be gone. Windows that may lack some are {fate}.")
 
+    ledgers: Ledgers = {}
     if launch.engine.direct and horizon is not None:
-        place, whole.ledger = resuming.resume(job, topic, horizon, report)
+        place, ledgers = resuming.resume(job, topic, horizon, report)
         spec = replace(spec, bookmark=place)
         if place is not None and place.found is not None:
-            return spec, whole
+            return spec, whole, ledgers
     if start is not None and older and not launch.restoring:
         report(f"passing over {older} messages from before {format_millis(start)}. --start earliest reads them too.")
     if launch.engine.in_process:
-        return spec, whole
+        return spec, whole, ledgers
     if launch.engine.on_dataflow:
-        return spec, replace(whole, gaps=[] if launch.restoring else _unread_before(start, horizon))
+        return spec, replace(whole, gaps=[] if launch.restoring else _unread_before(start, horizon)), {}
     if launch.restoring and horizon is None:
         deleted = start is not None or compacted or bool(gaps_at_start(spec))
-        return spec, replace(whole, gaps=[], restored_from=launch.restoring if deleted else "")
+        return spec, replace(whole, gaps=[], restored_from=launch.restoring if deleted else ""), {}
     # No message yet shows where an emptied partition's gap ends, and these workers could not be told later.
     recent = UNTIMED if horizon is None else wall_clock() - horizon.grid.size
     known = saved_gaps if launch.restoring else gaps_at_start(spec, to_end=compacted)
     gaps = [gap._replace(since=recent) if gap.awaits and not gap.compacted else gap for gap in known]
-    return replace(spec, known_gaps=gaps), replace(whole, gaps=gaps)
+    return replace(spec, known_gaps=gaps), replace(whole, gaps=gaps), {}
 
 
 def _take_over(spec: KafkaSpec, launch: Launch, report: Report) -> tuple[KafkaSpec, list[Gap]]:
@@ -97,6 +114,8 @@ def _take_over(spec: KafkaSpec, launch: Launch, report: Report) -> tuple[KafkaSp
     if savepoint is None:
         return spec, []
     saved = saved_readers(savepoint.small_files())
+    if any(reader.position.views != spec.views for reader in saved):
+        raise OptionError(f"{launch.restoring}: {OTHER_VIEWS}")
     gaps = [gap for reader in saved for gap in reader.position.gaps]
     if saved and all(reader.readers == readers for reader in saved):
         return spec, gaps
@@ -141,15 +160,14 @@ def _pubsub(launch: Launch, job: Job, decoder: MessageDecoder, report: Report) -
             "pubsub.subscriptions.get, .create and .delete, which roles/pubsub.subscriber lacks."
         )
     patience = parse_duration(options.patience, "--patience")
-    whole = WholeWindows(_unread_before(start, horizon), ledger=Ledger() if launch.engine.direct else None)
+    whole = WholeWindows(_unread_before(start, horizon))
     return PubSubSpec(path, decoder, start, patience, horizon, options.time_attribute), whole
 
 
 def _rereading(job: Job, retains: bool | None) -> str:
-    settings = job.config.settings
-    if retains is False or not settings.timed:
+    if retains is False or (horizon := horizon_of(job)) is None:
         return ""
-    return f" --start {format_duration(settings.grid.size)} rereads what is retained, and discards any older backlog."
+    return f" --start {format_duration(horizon.grid.size)} rereads what is retained, and discards any older backlog."
 
 
 def _unread_before(start: int | None, horizon: Horizon | None) -> list[Gap]:

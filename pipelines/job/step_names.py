@@ -5,6 +5,8 @@ input, so even a stateless step's name can be part of a savepoint. The transform
 names say, so the graph is renamed once it is built.
 """
 
+import re
+
 import apache_beam as beam
 
 from rollsieve.transforms.beam_internals import set_step_id
@@ -34,6 +36,8 @@ def use_saved_names(pipeline: beam.Pipeline) -> None:
         step.full_label = _saved_name(step.full_label)
         if step.full_label in SAVED_IDS:
             set_step_id(pipeline, step, SAVED_IDS[step.full_label])
+        elif step.full_label.endswith("/ParDo(SummarizeFn)"):  # a view's, which must not depend on their order
+            set_step_id(pipeline, step, "ref_AppliedPTransform_" + re.sub(r"[^\w-]+", "-", step.full_label))
 
 
 def _saved_name(name: str) -> str:

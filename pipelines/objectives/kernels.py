@@ -74,6 +74,9 @@ class VectorPipeline(Pipeline):
         item = vectors.item
         return {"logdet": (lambda: rollsieve.LogDet(bandwidth, kernel), item), "facility": (facility, item)}
 
+    def _measuring_option(self) -> str | None:
+        return "--bandwidth auto" if self.bandwidth == AUTO else None
+
     def _against_ties(self) -> str | None:
         if self.terms != ["logdet"] or self.kernel == "cosine":
             return super()._against_ties()

@@ -31,7 +31,7 @@ Floats = NDArray[np.float64]
 
 def text(rows: Rows, column: str) -> pa.Array:
     """Names or numbers as text, so that a CSV and a JSON file of the same events give the same summaries."""
-    if (names := _as_text(rows.array(column))) is None:
+    if (names := as_text(rows.array(column))) is None:
         return arrays.of_texts(rows.convert(partial(cells.name, column=column), rows.column(column), ""))
     rows.refuse(np.flatnonzero(arrays.sizes_of(names) == 0), lambda _: str(cells.unusable(None, column, "")))
     return names
@@ -41,7 +41,7 @@ def ids(rows: Rows, column: str | None, otherwise: pa.Array) -> pa.Array:
     """Text, or the row's entry of `otherwise`, which is int64 or text, where the cell is missing."""
     if column is None:
         return otherwise
-    if (names := _as_text(rows.array(column))) is None:
+    if (names := as_text(rows.array(column))) is None:
         found = rows.column(column)
         names = arrays.of_texts(rows.convert(lambda c: "" if cells.is_missing(c) else cells.name(c, column), found, ""))
     named = arrays.sizes_of(names) > 0
@@ -119,7 +119,7 @@ def token_lists(rows: Rows, column: str, separator: str | None) -> pa.Array:
 
 def words(rows: Rows, column: str) -> pa.Array:
     """Lists of strings: what `words_of` finds in each text. A missing text has none."""
-    if (texts := _as_text(rows.array(column))) is None:
+    if (texts := as_text(rows.array(column))) is None:
         return _of_lists(rows.convert(lambda cell: words_of(cells.prose(cell, column)), rows.column(column), []))
     return words_by_run(texts, words_in)
 
@@ -147,7 +147,7 @@ def with_fallback(
     return values
 
 
-def _as_text(array: pa.Array | None) -> pa.Array | None:
+def as_text(array: pa.Array | None) -> pa.Array | None:
     """Strings or integers as strings, with "" for null. Any other type gives None."""
     if array is None or not (array.type in (pa.string(), pa.null()) or pa.types.is_integer(array.type)):
         return None
@@ -184,7 +184,7 @@ def _as_lists(array: pa.Array | None, separator: str | None, floats: bool) -> pa
         return None if array is None or (floats and pa.types.is_decimal(array.type.value_type)) else array
     if pa.types.is_integer(array.type):
         return arrays.list_array(arrays.offsets_for(~arrays.nulls_of(array)), array.drop_null())
-    if (texts := _as_text(array)) is None:
+    if (texts := as_text(array)) is None:
         return None
     if (arrays.first_bytes(texts) == ord("[")).any():
         return json_lists(texts, floats)

@@ -9,18 +9,27 @@ from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
 from rollsieve.tables.decode import cells, columns
-from rollsieve.tables.decode.events import Events, Fields
+from rollsieve.tables.decode.events import WANTED, Events, Fields
 from rollsieve.tables.decode.features import features
 from rollsieve.tables.decode.plain_words import plain_words
 from rollsieve.tables.decode.rejects import Origins
 from rollsieve.tables.decode.times import Times
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
+from rollsieve.times import UNTIMED
 
 
-def decode(schema: Schema, rows: Rows, times: NDArray[np.int64], ids: pa.Array, origins: Origins) -> Events:
-    """The usable rows; the others get their problems. `times` and `ids` serve where the rows have none."""
+def decode(
+    schema: Schema, rows: Rows, times: NDArray[np.int64], ids: pa.Array, origins: Origins, routes: Fields | None = None
+) -> Events:
+    """The usable rows; the others get their problems. `times` and `ids` serve where the rows have none.
+
+    A row that the `routes` leave out has no problems. It stays for its time, which moves the watermark.
+    """
     times = Times.of(schema)(rows) if schema.time else times
+    if routes and rows.problems:
+        times = times.copy()
+        times[list(rows.problems)] = UNTIMED
     keys, groups = (None if column is None else columns.text(rows, column) for column in (schema.key, schema.group_by))
     data = {**_place(rows, schema), **_user(rows, schema), **_tokens(rows, schema), **features(rows, schema)}
     for name, column in (("score", schema.score), ("cost", schema.cost)):
@@ -30,7 +39,10 @@ def decode(schema: Schema, rows: Rows, times: NDArray[np.int64], ids: pa.Array, 
         data["group"] = columns.text(rows, schema.quota)
     kept = {column: columns.values(rows, column) for column in schema.keep}
     ids = _pooling_ids(rows, schema, data) if schema.pooled else columns.ids(rows, schema.id, ids)
-    events = Events(times, ids, data, origins, keys, kept, groups)
+    events = Events(times, ids, data, origins, keys, kept, groups, routes or {})
+    if routes:
+        wanted = arrays.to_numpy(routes[WANTED], np.uint8)
+        rows.problems = {row: cause for row, cause in rows.problems.items() if wanted[row]}
     usable = np.ones(len(rows), bool)
     usable[list(rows.problems)] = False
     return events.where(usable)

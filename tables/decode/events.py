@@ -1,15 +1,17 @@
 """Events as columns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from rollsieve.tables.arrays import to_numpy
 from rollsieve.tables.decode.rejects import Origins, SomeOrigins
 
 Fields = Mapping[str, pa.Array]
+WANTED = "wanted"  # among the routes: whether any branch takes the event
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Events:
         data: The pipeline's own fields.
         kept: Further fields that the user wants in each item's data.
         groups: What the rows of one event share, while they are still apart.
+        routes: What `branches` says of each event. Of one that no branch takes, only the time means anything.
         last_times: Once such rows are joined: the time of each event's last.
     """
 
@@ -31,6 +34,7 @@ class Events:
     keys: pa.Array | None = None
     kept: Fields = field(default_factory=dict)
     groups: pa.Array | None = None
+    routes: Fields = field(default_factory=dict)
     last_times: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
@@ -46,7 +50,14 @@ class Events:
     def where(self, wanted: NDArray[np.bool_]) -> "Events":
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
 
+    def selected(self) -> "Events":
+        """Those that some branch takes."""
+        if WANTED not in self.routes:
+            return self
+        others = {name: column for name, column in self.routes.items() if name != WANTED}
+        return replace(self, routes=others).where(to_numpy(self.routes[WANTED], np.uint8) > 0)
+
     def _part(self, times: NDArray[np.int64], origins: Origins, part: Callable[[pa.Array], pa.Array]) -> "Events":
-        data, kept = ({name: part(column) for name, column in fields.items()} for fields in (self.data, self.kept))
+        data, kept, routes = ({name: part(each[name]) for name in each} for each in (self.data, self.kept, self.routes))
         keys, groups = (None if column is None else part(column) for column in (self.keys, self.groups))
-        return Events(times, part(self.ids), data, origins, keys, kept, groups)
+        return Events(times, part(self.ids), data, origins, keys, kept, groups, routes)

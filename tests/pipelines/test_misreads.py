@@ -262,5 +262,6 @@ def test_a_repeated_flag_is_reported_and_the_last_wins(run):
     result = run("sets", "time,tags\n2024-05-01T09:00:00Z,a\n", "--window=1h", "--k=1", "--window=24h", "--k=1")
     assert result.summaries[0]["window_end"] == "2024-05-02T00:00:00Z"
     assert [line for line in result.stderr.splitlines() if "warning" in line] == [
-        "rollsieve: warning: --window is repeated, and only the last counts. Each window needs a run of its own."
+        "rollsieve: warning: --window is repeated, and only the last counts. "
+        "For several windows, give a job file [[view]] tables."
     ]

@@ -123,8 +123,8 @@ def test_a_series_of_files_is_read_back(name, tmp_path, monkeypatch):
     write(FileSeries(url, summary_writer(name, True, None)), SUMMARIES[:5])
     last, run = SUMMARIES[4], job("sets --window=30s", url, tmp_path)
     expected = Published(from_datetime(last.window_end), {item.id: None for item in last.items})
-    assert last_published(run, 1002, 30_000) == {None: expected}
-    assert last_published(run, 1005, 30_000) == last_published(run, 1002, 60_000) == {}
+    assert last_published(run, 1002) == {(None, None): expected}
+    assert last_published(run, 1005) == last_published(job("sets --window=60s", url, tmp_path), 1002) == {}
 
 
 def test_a_single_object_of_a_time_window_is_read_back_with_its_times():

@@ -167,7 +167,9 @@ class Bookmarker:
     def __init__(self, group: Group, horizon: Horizon, place: BookmarkPlace, now: int) -> None:
         found = place.found or Bookmark(UNTIMED, now, now, {}, {}, [])
         self._group, self._horizon, self._options = group, horizon, place.options
-        self._closed, self._since, self._ahead, self._read = found.closed, found.since, found.ahead, dict(found.read)
+        self._closed, self._ahead, self._read = found.closed, found.ahead, dict(found.read)
+        # Window ends, each with a moment before its summaries. The first is at or before the slowest view's last end.
+        self._sinces = deque([(found.closed, found.since)])
         self._last_call = now
         # Of each partition, as (offset, slide): no event from that offset to the next entry's is of a later slide.
         self._stretches: defaultdict[int, deque[tuple[int, int]]] = defaultdict(deque)
@@ -199,7 +201,9 @@ class Bookmarker:
         self._closed, needed, reread, notes = closed, closed - self._horizon.grid.size, {}, {}
         # That window's summaries have gone out since the last call, unless they are an earlier run's, or withheld.
         if closed > self._ahead and not any(gap.touches(needed, closed) for gap in at.gaps):
-            self._since = last_call
+            self._sinces.append((closed, last_call))
+        while len(self._sinces) > 1 and self._sinces[1][0] <= closed - self._horizon.slowest:
+            self._sinces.popleft()
         self._early = [span for span in self._early if span.latest >= needed]
         for number, offset in at.offsets.items():
             stretches = self._stretches[number]
@@ -208,7 +212,7 @@ class Bookmarker:
             reread[number] = stretches[0][0] if stretches else offset
             live = [gap for gap in at.gaps if gap.partition == number and gap.until > needed][-MOST_GAPS:]
             read = max(offset, self._read.get(number, 0))
-            notes[number] = {"closed": closed, "written": now, "since": self._since, "read": read, "gaps": live}
+            notes[number] = {"closed": closed, "written": now, "since": self._sinces[0][1], "read": read, "gaps": live}
             passed = (span for span in self._early if span.partition == number and span.first < reread[number])
             notes[number]["early"] = [span._replace(end=min(span.end, reread[number])) for span in passed]
         if notes and at.schema is not None and len(schema := _packed(at.schema)) <= LONGEST_SCHEMA:

@@ -40,6 +40,10 @@ GLIMPSE_EVERY = 500  # and between two looks at the other readers' messages
 COMMIT_EVERY = 2000
 PEEKED = 10_000  # messages that are looked through at a time
 RECONNECTING = 12_000  # how long after an outage producers may still be waiting to try again
+OTHER_VIEWS = (
+    "the state was saved with other views, or other settings of theirs. A new view would publish partial windows. "
+    "Go back to those views, or start without the state."
+)
 _LOGGER = logging.getLogger(__name__)
 
 
@@ -51,6 +55,7 @@ class KafkaSpec(ReaderSpec[KafkaTopic]):
         bookmark: Where to keep one. It needs a horizon, and DirectRunner.
         stops_at_gaps: Whether it is an error if messages are deleted unread while the job runs.
         known_gaps: Those that every worker was told of at the start, which are no such error. None if unchecked.
+        views: Stands for the job's views. A position that was saved with others is refused.
     """
 
     disorder: int = parse_duration(DISORDER, "disorder")
@@ -60,6 +65,7 @@ class KafkaSpec(ReaderSpec[KafkaTopic]):
     bookmark: BookmarkPlace | None = None
     stops_at_gaps: bool = False
     known_gaps: Sequence[Gap] | None = None
+    views: str = ""
 
     def __post_init__(self) -> None:
         whole_number(self.readers, "readers", 10_000)
@@ -93,7 +99,7 @@ class KafkaPoller(ResumablePoller):
 
     def _load(self, position: bytes | None) -> None:
         self._estimator = WatermarkEstimator(self._spec.patience, ordered=True, disorder=self._spec.disorder)
-        self._at = Position(self._topic.name, self._estimator, self._spec.start)
+        self._at = Position(self._topic.name, self._estimator, self._spec.start, views=self._spec.views)
         if position is not None:
             self._at = Position.from_bytes(position, self._estimator)
         elif (found := self._found) is not None:
@@ -101,6 +107,8 @@ class KafkaPoller(ResumablePoller):
             self._at.offsets, self._at.gaps = dict(found.reread), list(found.gaps)
         if self._at.topic != self._topic.name:
             raise BrokerError(f"the saved state has offsets of the topic {self._at.topic}, not of {self._topic.name}")
+        if self._at.views != self._spec.views:
+            raise BrokerError(OTHER_VIEWS)
         known, horizon = self._spec.known_gaps, self._spec.horizon
         if self._spec.stops_at_gaps and known is not None and horizon is not None:
             refuse_unknown_gaps(self._at, known, horizon)

@@ -26,6 +26,7 @@ class Position:
         checked: When the broker last answered.
         backlog: About how many bytes then waited to be read.
         published: The greatest time of publication that has been read, of each partition.
+        views: Stands for those of the job, whose state was saved with this.
     """
 
     topic: str
@@ -38,10 +39,13 @@ class Position:
     checked: int = 0
     backlog: int = 0
     published: dict[int, int] = field(default_factory=dict)
+    views: str = ""
 
     def to_bytes(self) -> bytes:
         pairs = {name: list(getattr(self, name).items()) for name in _BY_PARTITION}
         fields = vars(self) | pairs | {"estimator": self.estimator.dump()}
+        if not self.views:
+            del fields["views"]
         if self.schema is None:
             fields["schema"] = _NOT_YET
         return serialize(Kind.POSITION, _NO_SETTINGS, {_STORED_AS.get(name, name): fields[name] for name in fields})

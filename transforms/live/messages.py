@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
+from rollsieve.times import UNTIMED
 
 
 class BrokerError(Exception):
@@ -27,7 +28,13 @@ class Message(NamedTuple):
 
 
 class Messages(Sequence[Message]):
-    """One poll's messages, which can also be had as columns. A client may give those without a `Message` for each."""
+    """One poll's messages, which can also be had as columns. A client may give those without a `Message` for each.
+
+    Attributes:
+        late_before: The time before which their events are late, for all or for each.
+    """
+
+    late_before: int | NDArray[np.int64] = UNTIMED
 
     def __init__(self, received: Sequence[Any]) -> None:
         self._received = received

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rollsieve.times import UNTIMED, format_millis
 from rollsieve.transforms.live.gaps import Gap
-from rollsieve.transforms.live.messages import DeadLetter, Message
+from rollsieve.transforms.live.messages import DeadLetter, Message, Messages
 from rollsieve.transforms.live.status import BOARD
 from rollsieve.transforms.live.watermark import Times, times_of
 from rollsieve.windows import Grid
@@ -26,10 +27,18 @@ Topic = TypeVar("Topic")
 
 
 class Decoded(NamedTuple):
-    """What became of some messages: elements with their times, and for each message its time or why it has none."""
+    """What became of some messages: elements with their times, and for each message its time or why it has none.
+
+    Attributes:
+        exempt: The messages that are no dead letters whatever their times: a filter has left them out, or later steps
+            judge them.
+        left_out: How many a filter has left out.
+    """
 
     elements: list[tuple[Any, int]]
     outcomes: list[int | str]
+    exempt: NDArray[np.bool_] | bool = False
+    left_out: int = 0
 
 
 MessageDecoder = Callable[[Sequence[Message]], Decoded]
@@ -76,10 +85,15 @@ class SampleWait:
 
 @dataclass(frozen=True)
 class Horizon:
-    """What a watermark means for the time windows behind a source."""
+    """What a watermark means for the time windows behind a source.
+
+    Attributes:
+        slowest: The longest slide, if the grid stands for several.
+    """
 
     grid: Grid
     lateness: int
+    slowest: int = 0
 
     def closed(self, watermark: int) -> int:
         """The end of the last window that has closed. Earlier events are late."""
@@ -159,10 +173,11 @@ def deliver(
 ) -> tuple[Delivery, Times]:
     """The delivery, and each message's time: `UNTIMED` if it is unusable. Late ones are dead letters too."""
     with collector_paused(len(messages) > MANY):
-        elements, outcomes = decoder(messages) if messages else ([], [])
+        (messages := Messages.of(messages)).late_before = late_before
+        elements, outcomes, exempt, left_out = Decoded(*decoder(messages)) if messages else Decoded([], [])
         times = times_of(outcomes)
-        usable = times != UNTIMED
-        late = usable & (times < late_before)
+        usable = (times != UNTIMED) | exempt
+        late = usable & (times < late_before) & np.logical_not(exempt)
         if late.any():
             on_time = [messages[row] for row in np.flatnonzero(usable & ~late).tolist()]
             elements = decoder(on_time).elements if on_time else []
@@ -171,7 +186,7 @@ def deliver(
         message, outcome = messages[row], outcomes[row]
         cause = outcome if isinstance(outcome, str) else f"late: the watermark has passed {format_millis(outcome)}"
         dead_letters.append(DeadLetter(f"{topic}, message {message.id}", cause, message.key, message.value))
-    BOARD.count(messages=len(messages), late=int(late.sum()), rejected=int((~usable).sum()))
+    BOARD.count(messages=len(messages), late=int(late.sum()), left_out=left_out, rejected=int((~usable).sum()))
     return Delivery(elements, dead_letters), times
 
 
