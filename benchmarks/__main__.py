@@ -16,6 +16,7 @@ SECTIONS = (
     "constraints",
     "rivals",
     "reach",
+    "views",
     "representative",
     "texts",
     "trends",
