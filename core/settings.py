@@ -8,22 +8,13 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
-from rollsieve.algorithms.algorithm import Algorithm
-from rollsieve.algorithms.bidirectional import Bidirectional
-from rollsieve.algorithms.bounds import Bounds
-from rollsieve.algorithms.histogram import SmoothHistogram
-from rollsieve.algorithms.incumbents import Incumbents
 from rollsieve.algorithms.limits import Limits
-from rollsieve.algorithms.reserve import Reserve
-from rollsieve.algorithms.sample import RandomSample
 from rollsieve.algorithms.selector import AlgorithmSelector
-from rollsieve.algorithms.whole_window import WholeWindow
 from rollsieve.encoding import plain
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.envelope import StateError
 from rollsieve.objectives.base import Objective, ObjectiveLike, as_objective, describe, rebuild
 from rollsieve.objectives.formats import ItemFormat
-from rollsieve.objectives.given_oracle import GivenOracle
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.reach import PooledUsers, Users, UserSampling
 from rollsieve.objectives.vectors import positive
@@ -41,7 +32,6 @@ from rollsieve.windows import MOST_EVENTS, CountWindow, Grid, TimeWindow, Window
 ALGORITHMS = {"smooth": 1 / 3, "bidirectional": 1 / 2, "greedy": 0.6322, "random": 0.0}
 MOST_K = 10_000
 MOST_GIVEN = 10_000
-BLOCKS = 32  # per window; the reserve holds k items of each
 SUBWINDOWS = 8  # per window, by default
 
 
@@ -222,27 +212,11 @@ class Settings:
             return ReachSelector(self, self.sampling)
         if self.sampling:
             return SampleSelector(self, self.sampling)
-        oracle, limits = self.new_oracle(), self.limits
-        if self.given:
-            oracle = GivenOracle(oracle, Column.of(self.given), first_position=-len(self.given))
-        slides_per_block = -(-self.grid.size // (self.grid.slide * BLOCKS))
-        return AlgorithmSelector(
-            self._algorithm(oracle),
-            Bounds(oracle, limits, slides_per_block),
-            Reserve(oracle, limits, slides_per_block) if self.refines else None,
-            None if self.steady is None else Incumbents(oracle, limits, self.steady, self._ratio),
-        )
+        return AlgorithmSelector(self)
 
     @property
-    def _ratio(self) -> float:
+    def ratio(self) -> float:
         return ALGORITHMS["bidirectional" if self.growing and self.algorithm == "smooth" else self.algorithm]
-
-    def _algorithm(self, oracle: Oracle) -> Algorithm:
-        if self.subwindow is not None:
-            return Bidirectional(oracle, self.limits, self.epsilon, self.subwindow)
-        if self.algorithm == "smooth":
-            return SmoothHistogram(oracle, self.limits, self.epsilon)
-        return WholeWindow(oracle, self.limits) if self.algorithm == "greedy" else RandomSample(oracle, self.limits)
 
     @cached_property
     def packed(self) -> bytes:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Affinities, Indices, Weights, best_rows
-from rollsieve.affinities.rounding import rounded
+from rollsieve.affinities.vectors import rounded
 from rollsieve.affinities.table import ROWS_AT_ONCE, Matrix, SimilarityTable, whole_rows
 from rollsieve.affinities.token_index import TokenIndex
 from rollsieve.affinities.vectors import rounded_cosines, rounded_directions, similarities
 from rollsieve.encoding.columns import Column
-from rollsieve.objectives.matrix_oracle import MatrixOracle, RoundedOracle
+from rollsieve.objectives.facility_oracles import MatrixOracle, RoundedOracle
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.vectors import vectors_of
 

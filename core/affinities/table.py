@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.base import Indices
-from rollsieve.affinities.rounding import write_symmetrically
+from rollsieve.affinities.vectors import write_symmetrically
 from rollsieve.encoding.numbering import places_in
-from rollsieve.objectives.matrix_oracle import ROW_MULTIPLE
+from rollsieve.objectives.facility_oracles import ROW_MULTIPLE
 
 CAPACITY = 1 << 28  # bytes, for all the tables that a process keeps
 FEWEST_KEPT = 256  # points; fewer are compared anew in a fraction of a millisecond

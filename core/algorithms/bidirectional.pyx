@@ -6,13 +6,13 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.stdlib cimport free
 
-from rollsieve.algorithms.algorithm cimport Algorithm
 from rollsieve.algorithms.items cimport Items, append, clear, extend, extend_by_position, positions_of
 from rollsieve.algorithms.limits cimport fits, weight_of
+from rollsieve.algorithms.observer cimport Algorithm
 from rollsieve.algorithms.selection cimport (
     Selection, admit, assign, dump_selection, empty, gain_of, load_selection, no_selection,
 )
-from rollsieve.algorithms.sieves cimport Rule, threshold_above, refusal_bound
+from rollsieve.algorithms.sieves cimport Rule, refusal_bound, threshold_above
 from rollsieve.objectives.oracle cimport Item, resize
 
 

@@ -5,9 +5,9 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 from libc.string cimport memmove, memset
 
-from rollsieve.algorithms.algorithm cimport Algorithm
 from rollsieve.algorithms.items cimport Items
 from rollsieve.algorithms.limits cimport Limits
+from rollsieve.algorithms.observer cimport Algorithm
 from rollsieve.algorithms.selection cimport Selection, assign
 from rollsieve.algorithms.sieves cimport (
     Instance, Rule, close_instance, collect, dump_instance, load_instance, open_instance, sift, upper_bound,

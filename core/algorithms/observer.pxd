@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from rollsieve.algorithms.items cimport Items
 from rollsieve.algorithms.limits cimport Limits
+from rollsieve.algorithms.selection cimport Selection
 from rollsieve.objectives.oracle cimport Item, Oracle
 
 
@@ -24,3 +25,7 @@ cdef inline int64_t loaded(int64_t number) except? -1:
     if not -(1LL << 61) < number < 1LL << 61:
         raise ValueError(f"{number} is not a position or a slide")
     return number
+
+
+cdef class Algorithm(Observer):
+    cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil

@@ -28,3 +28,12 @@ cdef class Observer:
 
     cdef int load(self, const Items* stock, dumped) except -1:
         return 0
+
+
+cdef class Algorithm(Observer):
+    """What a sliding-window algorithm must do besides."""
+
+    cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil:
+        """Fills the empty `chosen` for the window from `start`, and returns an upper bound on its optimum."""
+        with gil:
+            raise NotImplementedError()

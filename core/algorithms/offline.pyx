@@ -3,18 +3,17 @@
 cimport cython
 from libc.stdlib cimport free
 
-from rollsieve.algorithms.greedy cimport greedy, ranked
+from rollsieve.algorithms.greedy cimport greedy, ranked, refine
 from rollsieve.algorithms.incumbents cimport Incumbents
 from rollsieve.algorithms.items cimport Items, append, clear, describe, extend_by_position, positions_of, prepare
 from rollsieve.algorithms.limits cimport Limits
-from rollsieve.algorithms.refinement cimport refine
 from rollsieve.algorithms.selection cimport Selection, empty, no_selection
 from rollsieve.encoding.columns cimport Batch, Column
 from rollsieve.objectives.oracle cimport Item, Oracle, forget, resize
 
 import numpy as np
 
-from rollsieve.objectives.sum_oracle import ScoreOracle
+from rollsieve.objectives.composed_oracles import ScoreOracle
 
 
 @cython.final

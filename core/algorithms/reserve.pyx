@@ -3,12 +3,12 @@
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 from libc.stdlib cimport free
 
+from rollsieve.algorithms.greedy cimport thin
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, extend, extend_by_position, no_items, positions_of,
 )
 from rollsieve.algorithms.limits cimport has_budget
 from rollsieve.algorithms.observer cimport Observer, loaded
-from rollsieve.algorithms.refinement cimport thin
 from rollsieve.objectives.oracle cimport Item, resize
 
 cdef enum:

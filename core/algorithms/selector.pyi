@@ -1,9 +1,4 @@
-from rollsieve.algorithms.algorithm import Algorithm
-from rollsieve.algorithms.bounds import Bounds
-from rollsieve.algorithms.incumbents import Incumbents
-from rollsieve.algorithms.reserve import Reserve
 from rollsieve.selector import Selector
+from rollsieve.settings import Settings
 
-def AlgorithmSelector(
-    algorithm: Algorithm, bounds: Bounds, reserve: Reserve | None, incumbents: Incumbents | None
-) -> Selector: ...
+def AlgorithmSelector(settings: Settings) -> Selector: ...

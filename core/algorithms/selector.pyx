@@ -3,31 +3,36 @@
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
-from rollsieve.algorithms.algorithm cimport Algorithm
 from rollsieve.algorithms.bounds cimport Bounds
-from rollsieve.algorithms.greedy cimport greedy, ranked
+from rollsieve.algorithms.greedy cimport greedy, ranked, refine
 from rollsieve.algorithms.incumbents cimport Incumbents
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, new_item, no_items, positions_of, release, sort_distinct,
 )
-from rollsieve.algorithms.observer cimport Observer
+from rollsieve.algorithms.observer cimport Algorithm, Observer
 from rollsieve.algorithms.peaks cimport Peaks, clear_peaks, no_peaks, total
-from rollsieve.algorithms.refinement cimport refine
 from rollsieve.algorithms.selection cimport Selection, empty, no_selection
 from rollsieve.algorithms.sieves cimport negligible
-from rollsieve.encoding.columns cimport Batch, Event, Span, gather
+from rollsieve.encoding.columns cimport Batch, Column, Event, Span, gather
 from rollsieve.excluded cimport Excluded
 from rollsieve.objectives.oracle cimport Item, Oracle, resize
 
+from rollsieve.algorithms.baselines import RandomSample, WholeWindow
+from rollsieve.algorithms.bidirectional import Bidirectional
+from rollsieve.algorithms.histogram import SmoothHistogram
+from rollsieve.algorithms.reserve import Reserve
 from rollsieve.excluded import NOTHING
+from rollsieve.objectives.composed_oracles import GivenOracle
 from rollsieve.selector import Choice
+
+BLOCKS = 32  # per window; the reserve holds k items of each
 
 cdef object new_tuple = tuple.__new__  # a named tuple's own constructor is in Python
 cdef double ROUNDING = 1e-12  # the share by which a bound is raised, so that rounding cannot undercut the optimum
 
 
 cdef class AlgorithmSelector:
-    """A `Selector` that runs an algorithm; refines its answers, given a reserve; and steadies them, given incumbents.
+    """A `Selector` that runs an algorithm, and may refine its answers from a reserve and steady them by incumbents.
 
     All four parts see every item. Not safe for two threads at once.
     """
@@ -39,12 +44,18 @@ cdef class AlgorithmSelector:
     cdef bint refines, steadies
     cdef public Excluded excluded
 
-    def __cinit__(self, Algorithm algorithm not None, Bounds bounds not None, Observer reserve, Incumbents incumbents):
-        self.oracle, self.algorithm, self.bounds = algorithm.oracle, algorithm, bounds
-        self.refines, self.steadies = reserve is not None, incumbents is not None
+    def __cinit__(self, settings):
+        oracle, limits = settings.new_oracle(), settings.limits
+        if settings.given:
+            oracle = GivenOracle(oracle, Column.of(settings.given), first_position=-len(settings.given))
+        slides_per_block = -(-settings.grid.size // (settings.grid.slide * BLOCKS))
+        self.oracle, self.algorithm = oracle, new_algorithm(settings, oracle)
+        self.bounds = Bounds(oracle, limits, slides_per_block)
+        self.refines, self.steadies = settings.refines, settings.steady is not None
         self.excluded = NOTHING
-        idle = Observer(self.oracle, algorithm.limits)
-        self.reserve, self.incumbents = reserve if self.refines else idle, incumbents if self.steadies else idle
+        idle = Observer(oracle, limits)
+        self.reserve = Reserve(oracle, limits, slides_per_block) if self.refines else idle
+        self.incumbents = Incumbents(oracle, limits, settings.steady, settings.ratio) if self.steadies else idle
 
     @property
     def evaluations(self):
@@ -137,7 +148,6 @@ cdef class AlgorithmSelector:
         if not drop_excluded(&chosen.members, self.excluded):
             return chosen.value
         empty(chosen)
-        chosen[0] = no_selection()
         greedy(chosen, pool, &self.algorithm.limits, self.oracle)
         return 0
 
@@ -191,6 +201,14 @@ cdef class AlgorithmSelector:
 
     cdef tuple parts(self):
         return self.algorithm, self.bounds, self.reserve, self.incumbents
+
+
+cdef Algorithm new_algorithm(settings, oracle):
+    if settings.subwindow is not None:
+        return Bidirectional(oracle, settings.limits, settings.epsilon, settings.subwindow)
+    if settings.algorithm == "smooth":
+        return SmoothHistogram(oracle, settings.limits, settings.epsilon)
+    return (WholeWindow if settings.algorithm == "greedy" else RandomSample)(oracle, settings.limits)
 
 
 cdef bint drop_excluded(Items* items, Excluded excluded) noexcept nogil:

@@ -7,7 +7,7 @@ that it would append to L. One gain is one forward substitution, and adding an i
 from libc.math cimport log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from rollsieve.encoding.columns cimport scramble
 from rollsieve.objectives.kernels cimport LANES, Kernel, dot, new_kernel, scale_of, similarity
@@ -15,7 +15,7 @@ from rollsieve.objectives.logdet_screen cimport (
     Screen, combined_square, extend_screen, free_screen, panel_start, rough_rbf, screen_error,
 )
 from rollsieve.objectives.logdet_survey cimport Point, Survey
-from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize, zeros
 
 
 cdef enum:
@@ -87,7 +87,7 @@ cdef class LogDetOracle(Oracle):
             factor = enlarged(factor)
             chosen.pointer = factor
             if not self.pairs and factor.size > LANES and item.event.features.size >= 8 * LONG_VECTOR:
-                self.pairs = <Pair*>memset(resize(NULL, PAIRS * sizeof(Pair)), 0, PAIRS * sizeof(Pair))
+                self.pairs = <Pair*>zeros(PAIRS * sizeof(Pair))
         cdef double* row = factor.rows + triangle(factor.size)
         cdef Vector* vector = <Vector*>item.memo.pointer
         if factor.next_remainder and factor.next_position == item.position:

@@ -1,4 +1,5 @@
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
 
 from rollsieve.encoding.columns cimport Event
 
@@ -39,6 +40,10 @@ cdef class Oracle:
 
 
 cdef void* resize(void* block, size_t size) except NULL nogil
+
+
+cdef inline void* zeros(size_t size) except NULL nogil:
+    return memset(resize(NULL, size), 0, size)
 
 
 cdef inline double estimate_error() noexcept nogil:

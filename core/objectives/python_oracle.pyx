@@ -1,7 +1,6 @@
 """Lets the compiled algorithms call an objective that is written in Python."""
 
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport isfinite
 
 from rollsieve.objectives.oracle cimport Item, Memo, Oracle
 
@@ -9,7 +8,7 @@ from rollsieve.encoding import plain
 
 
 cdef class PythonOracle(Oracle):
-    cdef object objective
+    cdef object objective  # a `Guarded` one, which checks its answers
 
     def __cinit__(self, objective):
         self.objective = objective
@@ -27,10 +26,7 @@ cdef class PythonOracle(Oracle):
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         with gil:
-            state = self.objective.add(<object>chosen.pointer, <object>item.memo.pointer)
-            if state is None:
-                raise TypeError(f"{type(self.objective).__name__}.add must return the new state, not None")
-            keep(chosen, state)
+            keep(chosen, self.objective.add(<object>chosen.pointer, <object>item.memo.pointer))
         return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
@@ -39,8 +35,6 @@ cdef class PythonOracle(Oracle):
 
     cdef double ask(self, state, Item* item) except -1:
         cdef double gain = self.objective.gain(state, <object>item.memo.pointer)
-        if not isfinite(gain):
-            raise ValueError(f"{type(self.objective).__name__} gave a gain of {gain}; gains must be finite")
         # A difference of two rounded values can fall just below zero.
         return max(gain, 0)
 

@@ -7,9 +7,8 @@ from cpython.bytes cimport PyBytes_AS_STRING
 from libc.math cimport log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memset
 
-from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize, zeros
 
 cdef enum Curve:
     CHANCE  # the level is the probability that the token is covered
@@ -51,8 +50,7 @@ cdef class SeparableOracle(Oracle):
         return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
-        cdef Levels* levels = <Levels*>resize(NULL, sizeof(Levels))
-        levels[0] = Levels(NULL, 0, 0)
+        cdef Levels* levels = <Levels*>zeros(sizeof(Levels))
         chosen.pointer, chosen.dispose = levels, free_levels
         return rehash(levels, 4)
 
@@ -114,7 +112,7 @@ cdef inline Amount* find(const Levels* levels, int64_t token) noexcept nogil:
 cdef int rehash(Levels* levels, int bits) except -1 nogil:
     cdef Levels old = levels[0]
     cdef Py_ssize_t i
-    levels.table = <Amount*>memset(resize(NULL, sizeof(Amount) << bits), 0, sizeof(Amount) << bits)
+    levels.table = <Amount*>zeros(sizeof(Amount) << bits)
     levels.bits = bits
     for i in range((<Py_ssize_t>1) << old.bits if old.table else 0):
         if old.table[i].amount:

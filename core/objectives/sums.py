@@ -12,7 +12,7 @@ from rollsieve.objectives.base import Compiled, ObjectiveLike, as_objective, des
 from rollsieve.objectives.containers import as_values
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.oracle import Oracle
-from rollsieve.objectives.sum_oracle import ScoreOracle, SumOracle
+from rollsieve.objectives.composed_oracles import ScoreOracle, SumOracle
 from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled
 
 Field = str | int | None

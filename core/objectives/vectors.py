@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.base import Compiled
-from rollsieve.objectives.facility_oracle import FacilityOracle
+from rollsieve.objectives.facility_oracles import FacilityOracle
 from rollsieve.objectives.formats import ItemFormat, Vectors
 from rollsieve.objectives.logdet_oracle import LogDetOracle
 from rollsieve.objectives.oracle import Oracle

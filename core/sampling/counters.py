@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.sampling.counter_sums import summed
+from rollsieve.sampling.loops import summed
 
 # Stored state holds these records as they are.
 COUNTER = np.dtype(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rollsieve.affinities.base import Affinities, Indices, Weights
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.encoding.columns import Batch, Column
-from rollsieve.objectives.given_oracle import GivenOracle
+from rollsieve.objectives.composed_oracles import GivenOracle
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.window_defined import WindowDefined
 

@@ -10,7 +10,7 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.numbering import numbered
 from rollsieve.objectives.window_defined import Sampling, WindowDefined
 from rollsieve.sampling import tallies
-from rollsieve.sampling.draws import draw
+from rollsieve.sampling.loops import draw
 
 # Stored state holds these records as they are.
 FACTS = np.dtype(

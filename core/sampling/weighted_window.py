@@ -11,7 +11,7 @@ from rollsieve.affinities.base import Affinities, Indices, Weights
 from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.objectives.window_defined import Points, WindowDefined
-from rollsieve.sampling.points import grouped, weighed
+from rollsieve.sampling.loops import grouped, weighed
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.window_sample import Counted
 

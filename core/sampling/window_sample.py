@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.numbering import among, places_in
 from rollsieve.objectives.window_defined import Sampling
-from rollsieve.sampling.cuts import cuts
+from rollsieve.sampling.loops import cuts
 from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows, joined_facts
 from rollsieve.sampling.window_counts import COUNT, MANY_COPIES, WindowCounts, covered_by
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.rounding import WHOLE
+from rollsieve.affinities.vectors import WHOLE
 from rollsieve.affinities.token_index import TokenIndex
 from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
 from rollsieve.encoding.columns import Column

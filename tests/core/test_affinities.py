@@ -14,7 +14,7 @@ from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
 from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import numbered, places_in
-from rollsieve.objectives.matrix_oracle import RoundedOracle
+from rollsieve.objectives.facility_oracles import RoundedOracle
 from rollsieve.objectives.window_defined import Points
 from support import streams
 

@@ -1,13 +1,13 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""Weighted facility location over a matrix of similarities: exact ones, or many rounded ones."""
+"""Facility location: over fixed reference points, or weighted over a matrix of exact or rounded similarities."""
 
+from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport int16_t, int64_t
 from libc.stdlib cimport free
-from libc.string cimport memset
 
 from rollsieve.affinities.indices cimport check_indices
-from rollsieve.objectives.kernels cimport use_vector, weighted_excess
-from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize
+from rollsieve.objectives.kernels cimport Kernel, new_kernel, scale_of, similarity, use_vector, weighted_excess
+from rollsieve.objectives.oracle cimport Item, Memo, Oracle, resize, zeros
 from rollsieve.objectives.rounded cimport ONE, rounded_excess
 
 from math import frexp
@@ -17,6 +17,50 @@ import numpy as np
 ROW_MULTIPLE = 16  # the length of a row of rounded similarities is a multiple of this
 DIGIT = 1 << 15
 FEWEST_STEPS = 64  # to which a weight is rounded, unless others are 2²⁴ times as heavy
+
+
+cdef class FacilityOracle(Oracle):
+    """An item is its similarity to each reference point, and a set the best so far for each."""
+
+    cdef Kernel kernel
+    cdef bytes packed_reference
+    cdef const double* reference  # point after point; of unit length for the cosine kernel
+    cdef Py_ssize_t points, dimensions
+
+    def __cinit__(self, bytes reference not None, Py_ssize_t dimensions, bandwidth):
+        self.kernel, self.packed_reference, self.dimensions = new_kernel(bandwidth), reference, dimensions
+        self.reference, self.points = <const double*>PyBytes_AS_STRING(reference), len(reference) // (8 * dimensions)
+
+    cdef int prepare(self, Item* item) except -1 nogil:
+        cdef const double* x = <const double*>item.event.features.start
+        cdef Py_ssize_t length = min(self.dimensions, item.event.features.size // 8), i
+        cdef double scale = scale_of(self.kernel, x, length)
+        cdef double* near = <double*>resize(NULL, self.points * sizeof(double))
+        item.memo.pointer, item.memo.dispose, item.single = near, free, 0
+        for i in range(self.points):
+            near[i] = max(similarity(self.kernel, x, self.reference + i * self.dimensions, length, scale), 0)
+            item.single += near[i]
+        return 0
+
+    cdef int start(self, Memo* chosen) except -1 nogil:
+        chosen.pointer, chosen.dispose = zeros(self.points * sizeof(double)), free
+        return 0
+
+    cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
+        cdef double* best = <double*>chosen.pointer
+        cdef Py_ssize_t i
+        for i in range(self.points):
+            best[i] = max(best[i], (<const double*>item.memo.pointer)[i])
+        return 0
+
+    cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
+        cdef const double* best = <const double*>chosen.pointer
+        cdef const double* near = <const double*>item.memo.pointer
+        cdef double gain = 0
+        cdef Py_ssize_t i
+        for i in range(self.points):
+            gain += max(near[i], best[i]) - best[i]
+        return gain
 
 
 cdef class MatrixOracle(Oracle):
@@ -42,8 +86,7 @@ cdef class MatrixOracle(Oracle):
         return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
-        chosen.pointer = memset(resize(NULL, self.columns * sizeof(float)), 0, self.columns * sizeof(float))
-        chosen.dispose = free
+        chosen.pointer, chosen.dispose = zeros(self.columns * sizeof(float)), free
         return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
@@ -96,8 +139,7 @@ cdef class RoundedOracle(Oracle):
         return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
-        chosen.pointer = memset(resize(NULL, self.columns * sizeof(int16_t)), 0, self.columns * sizeof(int16_t))
-        chosen.dispose = free
+        chosen.pointer, chosen.dispose = zeros(self.columns * sizeof(int16_t)), free
         return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:

@@ -1,17 +1,45 @@
-"""The random baseline."""
+"""What the algorithms are compared with: greedy on the whole window, and a random sample of it."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
-from rollsieve.algorithms.algorithm cimport Algorithm
+from rollsieve.algorithms.greedy cimport greedy
 from rollsieve.algorithms.items cimport (
     Items, append, clear, drop_before, extend, extend_by_position, no_items, positions_of,
 )
 from rollsieve.algorithms.limits cimport fits
+from rollsieve.algorithms.observer cimport Algorithm
 from rollsieve.algorithms.peaks cimport Peaks, clear_peaks, floor_of, no_peaks, note
 from rollsieve.algorithms.selection cimport Selection, admit, gain_of, repeats
 from rollsieve.encoding.columns cimport scramble
 from rollsieve.objectives.oracle cimport Item
+
+
+cdef class WholeWindow(Algorithm):
+    """Keeps every item of the window: at least 1 - 1/e of the optimum, and the yardstick for the others."""
+
+    cdef Items window
+
+    def __dealloc__(self):
+        clear(&self.window)
+
+    cdef int offer(self, Item* item) except -1 nogil:
+        return append(&self.window, item)
+
+    cdef void expire(self, int64_t start) noexcept nogil:
+        drop_before(&self.window, start)
+
+    cdef double choose(self, Selection* chosen, int64_t start) except -1 nogil:
+        return greedy(chosen, &self.window, &self.limits, self.oracle)
+
+    cdef int collect(self, Items* held) except -1 nogil:
+        return extend(held, &self.window)
+
+    cdef object dump(self):
+        return positions_of(&self.window)
+
+    cdef int load(self, const Items* stock, dumped) except -1:
+        return extend_by_position(&self.window, stock, dumped)
 
 
 cdef class RandomSample(Algorithm):

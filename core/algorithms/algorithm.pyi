@@ -1,3 +1,0 @@
-from rollsieve.algorithms.observer import Observer
-
-class Algorithm(Observer): ...

@@ -1,3 +1,0 @@
-from rollsieve.algorithms.algorithm import Algorithm
-
-class WholeWindow(Algorithm): ...
