@@ -22,8 +22,8 @@ from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled, Sampling
 from rollsieve.reach.selector import ReachSelector
 from rollsieve.reach.thinning import thinned_slice
 from rollsieve.sampling.doubts import Doubt
+from rollsieve.sampling.rows import thinned_slide
 from rollsieve.sampling.selector import SampleSelector
-from rollsieve.sampling.thinning import thinned_slide
 from rollsieve.selector import Selector
 from rollsieve.times import Duration, parse_duration
 from rollsieve.windows import MOST_EVENTS, CountWindow, Grid, TimeWindow, Window, grid_of, whole_number

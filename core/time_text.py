@@ -63,9 +63,8 @@ def _from_east_asian(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     if not (match := EAST_ASIAN_DATE.match(text)):
         return text
-    clock = re.sub(r"[時时点시分분] ?(?=\d)", ":", re.sub(r"[時时点시]$", ":00", text[match.end() :])).strip(
-        "分분秒초 "
-    )
+    clock = re.sub(r"[時时点시]$", ":00", text[match.end() :])
+    clock = re.sub(r"[時时点시分분] ?(?=\d)", ":", clock).strip("分분秒초 ")
     for half, names in (("am", "上午|午前|오전"), ("pm", "下午|午後|오후")):
         clock = re.sub(rf"(?:{names}) ?(.*)", rf"\1 {half}", clock)
     return f"{match[1]}-{match[2]}-{match[3]} {clock}".strip()

@@ -11,8 +11,7 @@ from apache_beam.pvalue import PCollection
 from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.operators.bounded.disk import Disk, release
-from rollsieve.operators.bounded.dofn import JoinGroupsFn, SummarizeGroupFn
-from rollsieve.operators.bounded.groups import as_group_packets
+from rollsieve.operators.bounded.groups import JoinGroupsFn, SummarizeGroupFn, as_group_packets
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.error_policy import ErrorPolicy
 from rollsieve.operators.feeder import Feeder

@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Indices
 from rollsieve.affinities.vectors import write_symmetrically
 from rollsieve.encoding.numbering import places_in
 from rollsieve.objectives.facility_oracles import ROW_MULTIPLE
@@ -17,6 +16,7 @@ CAPACITY = 1 << 28  # bytes, for all the tables that a process keeps
 FEWEST_KEPT = 256  # points; fewer are compared anew in a fraction of a millisecond
 ROWS_AT_ONCE = 512
 
+Indices = NDArray[np.int64]
 Matrix = NDArray[np.int16]
 Between = Callable[[Indices, Indices], Matrix]
 

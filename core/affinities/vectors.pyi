@@ -1,10 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
-import numpy as np
-from numpy.typing import NDArray
 
 WHOLE: int
-
 
 def similarities(
     vectors: NDArray[np.float64], rows: NDArray[np.int64], columns: NDArray[np.int64], bandwidth: float | None

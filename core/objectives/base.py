@@ -124,9 +124,8 @@ class Compiled(Objective):
         return hash(self._name)
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{name}={value!r:.60}' for name, value in self.parameters().items())})"
-        )
+        arguments = ", ".join(f"{name}={value!r:.60}" for name, value in self.parameters().items())
+        return f"{type(self).__name__}({arguments})"
 
 
 class _Function(Objective):

@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.affinities.areas import heaviest_of_each, nearest_within
-from rollsieve.affinities.base import Affinities
-from rollsieve.affinities.dense import JaccardAffinities, VectorAffinities
-from rollsieve.affinities.sparse import AreaAffinities
+from rollsieve.affinities.kinds import Affinities, AreaAffinities, JaccardAffinities, VectorAffinities
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.charges import uncharged
 from rollsieve.encoding import plain

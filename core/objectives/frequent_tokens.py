@@ -6,8 +6,7 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Affinities
-from rollsieve.affinities.sparse import TokenAffinities
+from rollsieve.affinities.kinds import Affinities, TokenAffinities
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.formats import ItemFormat, TokenSets
@@ -35,15 +34,9 @@ class FrequentTokens(WindowDefined, name="frequent tokens"):
 
     _HELD = 10_000
 
-    def __init__(self, sample: int | None = None) -> None:
-        super().__init__(sample)
-
     def _prominent(self, size: int) -> int:
         """Where a few sets are much larger than the rest, they are the best picks, and a sample misses them."""
         return -(-size // 8)
-
-    def parameters(self) -> dict[str, Any]:
-        return {"sample": self.sample}
 
     def _value(self, items: Sequence[Any], window: Sequence[Any]) -> float:
         covered = set().union(*items)

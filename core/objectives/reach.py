@@ -138,12 +138,6 @@ class Reach(PooledUsers, name="reach"):
     (4, [('/a', 3, 3.0), ('/c', 1, 1.0)])
     """
 
-    def __init__(self, sample: int | None = None) -> None:
-        super().__init__(sample)
-
-    def parameters(self) -> dict[str, Any]:
-        return {"sample": self.sample}
-
 
 @final
 class ReachWithin(PooledUsers, name="reach within"):

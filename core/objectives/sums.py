@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.base import Compiled, ObjectiveLike, as_objective, describe, non_negative, rebuild
+from rollsieve.objectives.composed_oracles import ScoreOracle, SumOracle
 from rollsieve.objectives.containers import as_values
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.oracle import Oracle
-from rollsieve.objectives.composed_oracles import ScoreOracle, SumOracle
 from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled
 
 Field = str | int | None

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Affinities
+from rollsieve.affinities.kinds import Affinities
 from rollsieve.affinities.table import SimilarityTable
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.objectives.base import Compiled
-from rollsieve.objectives.oracle import Oracle
 from rollsieve.windows import MOST_EVENTS, whole_number
 
 SAMPLED_NAMES = "Reach, Exemplars and FrequentTokens"
@@ -58,8 +57,11 @@ class Sampled(Compiled):
 
     units = "events"
 
-    def __init__(self, sample: int | None) -> None:
+    def __init__(self, sample: int | None = None) -> None:
         self.sample = None if sample is None else whole_number(sample, "sample", MOST_SAMPLE)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"sample": self.sample}
 
 
 class WindowDefined(Sampled):
@@ -111,25 +113,6 @@ class WindowDefined(Sampled):
     def affinities(self, features: Column, keys: NDArray[np.uint64], table: SimilarityTable) -> Affinities:
         """Among points with these features and distinct keys. A key's `table` may spare work from its last window."""
         raise NotImplementedError
-
-    def oracle_over(self, points: Points, candidates: NDArray[np.int64], exact: bool) -> tuple[Oracle, Column]:
-        """An oracle for the value in these points, and the candidates as it reads them.
-
-        It may round, unless it is to be `exact` and no point has a surplus.
-        """
-        affinities = self._affinities_among(points)
-        if exact and not points.surplus.any():
-            return affinities.exact_oracle(candidates, points.weights), Column.empty(len(candidates))
-        return affinities.oracle(candidates, points.weights, points.surplus), Column.empty(len(candidates))
-
-    def nearest(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
-        """For each point, which of the picks is nearest: the first of equals, or -1 if none represents it at all."""
-        return self._affinities_among(points).nearest(picks, points.weights)
-
-    def _affinities_among(self, points: Points) -> Affinities:
-        """For a single question."""
-        keys = np.arange(len(points.weights), dtype=np.uint64)
-        return self.affinities(points.events.features, keys, SimilarityTable())
 
     def landmarks(self, points: Points, picks: NDArray[np.int64]) -> NDArray[np.int64]:
         """For each pick, the point by which a person would know it again."""

@@ -1,15 +1,9 @@
 from typing import Any
-import numpy as np
-from numpy.typing import NDArray
-from rollsieve.encoding.columns import Batch
-import numpy as np
-from numpy.typing import NDArray
-from typing import Any
-import numpy as np
-from numpy.typing import NDArray
+
 import numpy as np
 from numpy.typing import NDArray
 
+from rollsieve.encoding.columns import Batch
 
 def draw(facts: NDArray[Any], events: Batch, own_ceilings: NDArray[np.int64], position: int, timed: bool) -> None: ...
 def cuts(priorities: NDArray[np.float64], slides: NDArray[np.int64], size: int) -> NDArray[np.float64]: ...

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Affinities, Indices
-from rollsieve.affinities.table import SimilarityTable
+from rollsieve.affinities.kinds import Affinities
+from rollsieve.affinities.table import Indices, SimilarityTable
 from rollsieve.algorithms.limits import is_only_k
 from rollsieve.algorithms.offline import choose, first_that_fit
 from rollsieve.charges import charges_of
@@ -15,9 +15,8 @@ from rollsieve.encoding.numbering import among
 from rollsieve.excluded import NOTHING
 from rollsieve.objectives.window_defined import Points, Sampling
 from rollsieve.sampling.doubts import doubt_about
-from rollsieve.sampling.given import affinities_beside
 from rollsieve.sampling.rows import Rows
-from rollsieve.sampling.weighted_window import WeightedWindow
+from rollsieve.sampling.weighted_window import WeightedWindow, affinities_beside
 from rollsieve.sampling.window_sample import WindowSample
 from rollsieve.selector import Choice
 from rollsieve.trends.metrics import Ruler, metric_of

@@ -1,7 +1,11 @@
-"""Tallies: rows that count further events, which a worker left out before the shuffle.
+"""Counters of the items that come again and again, and the tallies that carry them through the shuffle.
 
-A tally has the time, id and features of a real row, and sorts right after it. So it waits, merges and expires as any
-event does.
+A sample may miss such a group, and only estimates its size. The counters are Misra and Gries's, in the mergeable form
+of Agarwal et al. With room for c contents, a counter misses at most one in c of the events that it was counted among,
+and none if it has kept its place since the first.
+
+A *tally* is a row that counts further events, which a worker left out before the shuffle. It has the time, id and
+features of a real row, and sorts right after it. So it waits, merges and expires as any event does.
 """
 
 from typing import Any
@@ -10,13 +14,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollsieve.encoding.columns import Batch, Column
-from rollsieve.sampling.counters import COUNTER, TOTALS, Counters
+from rollsieve.sampling.loops import summed
+
+# Stored state holds these records as they are.
+COUNTER = np.dtype(
+    [
+        ("content", "<u8"),  # a hash of the features
+        ("events", "<i8"),  # with this content, since the counter was made
+        ("score", "<i8"),  # those, less what was taken from every counter to make room
+        ("copies", "<i8"),  # those that had the draw of the one before
+        ("draw", "<f8"),  # of the latest
+    ]
+)
+TOTALS = ("events", "score", "copies")
+NO_COUNTERS = np.zeros(0, COUNTER)
+FEWEST_COUNTERS = 256
+
+Counters = NDArray[Any]
 
 # In MessagePack this byte is a whole value. So no event's data goes on after it, and none sorts after a tally's.
 _MARK = 0xFF
 # How many events were left out and the sum of their ceilings, then what to add to the counter of the row's content.
 _TALLY = np.dtype([("mark", "u1"), ("left_out", "<i8"), ("ceiling", "<i8"), *((total, "<i8") for total in TOTALS)])
 _BARE_TALLY = np.dtype(_TALLY.descr[:3])  # of format 2, which had no counters
+
+
+def room_for(sample: int) -> int:
+    """Beyond this many contents, none has more events than a sampled one stands for."""
+    return max(sample, FEWEST_COUNTERS)
+
+
+def merged(earlier: Counters, later: Counters, room: int) -> tuple[Counters, NDArray[np.int64]]:
+    """One counter for each of the `room` most frequent contents, and for each a row of `later` with that content.
+
+    That row is the first of its latest copies, or negative if `later` has none.
+    """
+    counters, latest = summed(earlier, later)
+    if len(counters) <= room:
+        return counters, latest
+    scores = counters["score"]
+    scores -= np.partition(scores, -room - 1)[-room - 1]
+    ahead, tied = np.flatnonzero(scores > 0), np.flatnonzero((scores == 0) & (counters["events"] > 1))
+    tied = tied[np.lexsort((counters["content"][tied], -counters["events"][tied]))]
+    kept = np.concatenate([ahead, tied])[:room]
+    return counters.take(kept), latest[kept]
 
 
 def tallies_of(like: Batch, left_out: NDArray[np.int64], ceilings: NDArray[np.int64], added: Counters | None) -> Batch:

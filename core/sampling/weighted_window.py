@@ -1,4 +1,4 @@
-"""A sample as the weighted points that stand for its window."""
+"""A sample as the weighted points that stand for its window, beside the given items, which count as chosen already."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,12 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Affinities, Indices, Weights
+from rollsieve.affinities.kinds import Affinities, Weights
+from rollsieve.affinities.table import Indices, SimilarityTable
 from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
+from rollsieve.objectives.composed_oracles import GivenOracle
+from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.window_defined import Points, WindowDefined
 from rollsieve.sampling.loops import grouped, weighed
 from rollsieve.sampling.rows import Rows
@@ -77,8 +80,10 @@ def true_value(objective: WindowDefined, picks: Batch, window: Batch, given: Seq
 
     def value(items: Batch) -> float:
         weights = np.repeat([0.0, 1.0], [len(items), len(window)])
-        points = Points(Batch.concatenate([items, window]), weights, np.zeros(len(weights)))
-        return math.fsum(gain for _, gain in rank(*objective.oracle_over(points, np.arange(len(items)), exact=True)))
+        points, keys = Batch.concatenate([items, window]), np.arange(len(weights), dtype=np.uint64)
+        affinities = objective.affinities(points.features, keys, SimilarityTable())
+        ranked = rank(affinities.exact_oracle(np.arange(len(items)), weights), Column.empty(len(items)))
+        return math.fsum(gain for _, gain in ranked)
 
     return value(Batch.concatenate([known, picks])) - (value(known) if given else 0)
 
@@ -90,3 +95,36 @@ def _sums(groups: NDArray[np.int64], values: NDArray[np.float64], length: int = 
 def _rounded(counts: NDArray[np.float64]) -> list[int]:
     """Rounding the running total keeps the sum from passing the number of events."""
     return [stop - start for start, stop in pairwise([0, *map(round, accumulate(counts.tolist()))])]
+
+
+def affinities_beside(
+    given: Sequence[bytes], objective: WindowDefined, points: Batch, keys: NDArray[np.uint64], table: SimilarityTable
+) -> Affinities:
+    """The keys are hashes, so the given items can have small numbers for theirs."""
+    if not given:
+        return objective.affinities(points.features, keys, table)
+    both = Batch.concatenate([points, Batch.of([(0, b"", features, b"") for features in given])])
+    affinities = objective.affinities(both.features, np.append(keys, np.arange(len(given), dtype=np.uint64)), table)
+    return _BesideGiven(affinities, np.arange(len(points), len(both)))
+
+
+class _BesideGiven(Affinities):
+    """The given items are further points, which weigh nothing. An event that is nearest to one has no pick."""
+
+    def __init__(self, affinities: Affinities, given: Indices) -> None:
+        self._affinities, self._given = affinities, given
+
+    def oracle(self, candidates: Indices, weights: Weights, surplus: Weights) -> Oracle:
+        oracle = self._affinities.oracle(np.append(candidates, self._given), *map(self._padded, (weights, surplus)))
+        return GivenOracle(oracle, Column.empty(len(self._given)), first_position=len(candidates))
+
+    def exact_oracle(self, picks: Indices, weights: Weights) -> Oracle:
+        oracle = self._affinities.exact_oracle(np.append(picks, self._given), self._padded(weights))
+        return GivenOracle(oracle, Column.empty(len(self._given)), first_position=len(picks))
+
+    def nearest(self, picks: Indices, weights: Weights) -> Indices:
+        nearest = self._affinities.nearest(np.append(self._given, picks), self._padded(weights))
+        return np.maximum(nearest[: len(weights)] - len(self._given), -1)
+
+    def _padded(self, weights: Weights) -> Weights:
+        return np.pad(weights, (0, len(self._given)))

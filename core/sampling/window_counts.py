@@ -10,8 +10,8 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.encoding.numbering import among
 from rollsieve.objectives.window_defined import Sampling
 from rollsieve.sampling import tallies
-from rollsieve.sampling.counters import COUNTER, FEWEST_COUNTERS, NO_COUNTERS, Counters, merged, room_for
 from rollsieve.sampling.rows import FACTS, NO_ROWS, Rows
+from rollsieve.sampling.tallies import COUNTER, FEWEST_COUNTERS, NO_COUNTERS, Counters, merged, room_for
 
 # How often a content came between two positions. No window starts between them. Stored state holds these records.
 COUNT = np.dtype([("start", "<i8"), ("stop", "<i8"), ("content", "<u8"), ("events", "<i8"), ("copies", "<i8")])
@@ -114,13 +114,8 @@ class WindowCounts:
 
     def dump(self) -> tuple[Batch, list[Any]]:
         counters = None if self._open is None else self._open.tobytes()
-        return self.latest.events, [
-            self.latest.facts.tobytes(),
-            self._counts.tobytes(),
-            counters,
-            self._start,
-            self._stop,
-        ]
+        facts, counts = self.latest.facts.tobytes(), self._counts.tobytes()
+        return self.latest.events, [facts, counts, counters, self._start, self._stop]
 
     def load(self, events: Batch, structure: list[Any]) -> None:
         facts, counts, counters, start, stop = structure

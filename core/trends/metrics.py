@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.vectors import WHOLE
 from rollsieve.affinities.token_index import TokenIndex
-from rollsieve.affinities.vectors import rounded_cosines, rounded_directions
+from rollsieve.affinities.vectors import WHOLE, rounded_cosines, rounded_directions
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.formats import TokenSets
 from rollsieve.objectives.vectors import vectors_of

@@ -26,9 +26,7 @@ from rollsieve.objectives.window_defined import Points, WindowDefined
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.weighted_window import WeightedWindow
 from rollsieve.selector import Rise
-from rollsieve.trends.ages import AgeTables
-from rollsieve.trends.balls import Ball, Balls
-from rollsieve.trends.dispersion import dispersion
+from rollsieve.trends.balls import AgeTables, Ball, Balls, dispersion
 from rollsieve.trends.metrics import Distances, Metric, Ruler
 
 CENTRES = 192  # recent points whose balls are tested

@@ -9,8 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
+import apache_beam as beam
 import msgpack
+from apache_beam.pvalue import TaggedOutput
+from apache_beam.transforms.window import GlobalWindows
 
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.bounded.disk import Disk, Spill, Spilled
@@ -18,9 +22,11 @@ from rollsieve.operators.bounded.threads import ahead
 from rollsieve.operators.config import END, OperatorConfig
 from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.key_order import identity
+from rollsieve.operators.outputs import LEASES
 from rollsieve.operators.packets import Stamped
 from rollsieve.operators.packing.buffer import KeyedBatch
 from rollsieve.operators.stage import Result, Stage, chunks
+from rollsieve.operators.summarizing_dofn import SummarizingFn
 from rollsieve.settings import Settings
 
 GROUPS = 1024
@@ -32,6 +38,8 @@ LARGE_SLIDE = 1 << 16  # compressed, in a time window
 LONG_SLIDE = 1000  # events, in a count window
 
 KeyEvents = tuple[bytes, list[Spilled]]
+
+JOINED_SIZE = 1 << 20  # bytes of packets
 
 
 def as_group_packets(shared: Disk | None, batches: Iterable[KeyedBatch]) -> Iterator[Stamped]:
@@ -129,3 +137,45 @@ def _leaves_the_gil_free(settings: Settings, own: list[Spilled]) -> bool:
 
 def _size(own: list[Spilled]) -> int:
     return sum(spilled.size for spilled in own)
+
+
+class JoinGroupsFn(beam.DoFn):
+    """Makes one group of several, so that their large keys can be summarized at the same time.
+
+    It is for a runner that works on one group at a time, and for packets that only say where on the disk events lie.
+    """
+
+    def __init__(self) -> None:
+        self.start_bundle()
+
+    def start_bundle(self) -> None:
+        self._packets: list[bytes] = []
+        self._size = 0
+
+    def process(self, group: Any) -> Iterator[Any]:
+        for packet in group[1]:
+            self._packets.append(packet)
+            self._size += len(packet)
+        if self._size >= JOINED_SIZE:
+            yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if packets := self._packets:
+            self.start_bundle()
+            yield GlobalWindows.windowed_value_at_end_of_window((b"", packets))
+
+
+class SummarizeGroupFn(SummarizingFn):
+    """Takes all the packets of one group of keys. The side output `LEASES` says what it has read from the disk."""
+
+    def start_bundle(self) -> None:
+        self._leases: set[str] = set()
+
+    def process(self, group: tuple[bytes, Iterable[bytes]]) -> Iterator[Any]:
+        leases: set[str] = set()
+        yield from self._outputs(summarize_group(self._config, self._stage, group[1], self._gauges(), leases))
+        yield from (TaggedOutput(LEASES, (b"", lease)) for lease in leases - self._leases)
+        self._leases |= leases
+
+    def finish_bundle(self) -> None:
+        self._errors.warn(now_or_never=True)

@@ -10,8 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollsieve.encoding import arrow_buffers
-from rollsieve.encoding.arrow_types import is_list
-from rollsieve.encoding.arrow_values import PLAIN
+from rollsieve.encoding.arrow_types import PLAIN, is_list
 from rollsieve.encoding.codes import integer_ids, text_ids
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.formats import ItemFormat, TokenSets, Vectors

@@ -54,14 +54,8 @@ class Experiment:
         algorithm, refine = (CONTENDERS | SAMPLED_CONTENDERS)[name]
         base = self._settings
         subwindow = base.subwindow_length if algorithm == "bidirectional" else None
-        changed: dict[str, Any] = {
-            "k": k,
-            "epsilon": epsilon,
-            "algorithm": algorithm,
-            "refine": refine,
-            "subwindow": subwindow,
-        }
-        trace = self._trace(Settings.of(**base.arguments() | changed))
+        changed = {"k": k, "epsilon": epsilon, "algorithm": algorithm, "refine": refine, "subwindow": subwindow}
+        trace = self._trace(Settings.of(**dict(base.arguments(), **changed)))
         if k not in self._greedy:
             self._greedy[k] = self._run_greedy(trace, k)
         greedy, greedy_evaluations = self._greedy[k]

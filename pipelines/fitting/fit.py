@@ -1,13 +1,14 @@
 """One way to read a file, and how likely it is to be what the user wants."""
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
-from rollsieve.pipelines.fitting import reach
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.arrays import sizes_of
@@ -18,10 +19,11 @@ from rollsieve.tables.formats.source import Format
 from rollsieve.tables.infer import column_names as names
 from rollsieve.tables.infer import guesses, kinds
 from rollsieve.tables.infer.lines import kind_of_lines
+from rollsieve.tables.infer.roles import REACH_ROLES, TEXT_ROLES, THINGS
 from rollsieve.tables.infer.sample import Sample
+from rollsieve.tables.rows import SAMPLE_ROWS
 
 MOST_COLUMNS = 30  # that are tried
-MANY_REJECTED = 0.1  # of the rows
 
 Flags = Mapping[str, str]
 
@@ -56,7 +58,7 @@ class Fit:
     def rank(self) -> Rank:
         schema, sample = self.input.schema, self.input.sample
         if self.pipeline.reach:
-            return Rank.REACH if reach.is_plainly_of_visits(self.input) else Rank.DOUBTFUL_REACH
+            return Rank.REACH if _is_plainly_of_visits(self.input) else Rank.DOUBTFUL_REACH
         if schema.features:
             return Rank.VECTORS if schema.vectors or (schema.numbers and not schema.categories) else Rank.ANY_TABLE
         if schema.lat:
@@ -84,17 +86,11 @@ def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
     return sorted(fits, key=lambda fit: fit.input.sample.sources[0].format is not Format.LISTS)
 
 
-def require_few_rejects(fit: Fit) -> None:
-    rejects, rows = fit.rejects, sum(map(len, fit.input.sample.blocks))
-    if len(rejects) > max(MANY_REJECTED * rows, rows > 2):
-        raise FileError(f"{len(rejects):,} of the first {rows:,} rows would be unusable. {rejects[0]}")
-
-
 def require_use(fit: Fit) -> None:
     """Raises `FileError` if the events could be read, but their summaries would say nothing."""
     schema, sample, events = fit.input.schema, fit.input.sample, fit.input.first_events[0]
     if fit.pipeline.reach:
-        if not reach.could_be_of_visits(fit.input):
+        if not _could_be_of_visits(fit.input):
             raise FileError(f"in the first rows, hardly any id in column {schema.id} has more than one user")
         return
     if schema.plain_words and not _is_prose(sample, schema.text or ""):
@@ -123,3 +119,70 @@ def _is_prose(sample: Sample, column: str) -> bool:
 def _is_telling(sample: Sample, column: str) -> bool:
     cells = list(map(str, sample.first_cells(column)))
     return 1 < len(set(cells)) < len(cells) + (sample.kind_of(column) != "id")
+
+
+def users_and_items(sample: Sample, columns: list[str]) -> Iterator[tuple[str, str]]:
+    """Pairs of these columns that could be users and the items that they visit, the likeliest first."""
+    columns = [column for column in columns if sample.first_cells(column)]
+    if sample.numbered:  # where the user comes first, and only a time tells a log from a matrix
+        others = [column for column in columns if sample.kind_of(column) != "time"]
+        pages = [column for column in others if _is_item(sample, column)]
+        ids = [column for column in others if _is_code(sample, column) or guesses.are_serials(sample, column)]
+        users = (ids or [column for column in others if pages and column not in pages])[:1]
+        items = (pages + ids[1:])[:1] if others != columns else []
+    else:
+        columns = [column for column in columns if sample.kind_of(column) not in ("time", "list")]
+        users = _usual(sample, "user") + [column for column in columns if names.fits(column, "user")]
+        others = [column for column in columns if column not in users and not names.names_a_person(column)]
+        kinds_of_item = (_is_item, _is_action, _is_code)
+        items = [column for is_kind in kinds_of_item for column in others if is_kind(sample, column)]
+        items = _usual(sample, "id") + items
+    return product(dict.fromkeys(users), dict.fromkeys(items))
+
+
+def _usual(sample: Sample, role: str) -> list[str]:
+    return [column for group in REACH_ROLES[role] for column in sample.called(group)]
+
+
+def _is_item(sample: Sample, column: str) -> bool:
+    """A page or a product, by its name or its cells."""
+    if column in _usual(sample, "id") or (names.names_a_code(column) and THINGS.intersection(names.parts_of(column))):
+        return True
+    are_addresses = kinds.most(sample.first_cells(column), lambda cell: kinds.ADDRESS.match(str(cell)))
+    return are_addresses and "refer" not in column.lower()
+
+
+def _is_action(sample: Sample, column: str) -> bool:
+    return names.names_an_action(column)
+
+
+def _is_code(sample: Sample, column: str) -> bool:
+    return sample.kind_of(column) == "id" or column.lower() in ("place", "venue", "location")
+
+
+def _is_plainly_of_visits(input: Input) -> bool:
+    """Whether the ids are pages or products that users share, and the rows say nothing more of their own."""
+    sample, item = input.sample, input.schema.id or ""
+    if not (_is_item(sample, item) and _gathers(sample, item, input.schema.user or "")):
+        return False
+    texts = sample.called(" ".join([*TEXT_ROLES["text"], "review reviewtext"]), nested=True)
+    tags = [column for column in sample.columns if names.names_a_token(column) and column != item]
+    return not any(_gathers(sample, item, column) for column in texts + tags)  # a title is the same for all its users
+
+
+def _could_be_of_visits(input: Input) -> bool:
+    """Rows that are sorted by user may show no item twice at first, so the name of an item's column is enough."""
+    sample, item = input.sample, input.schema.id or ""
+    goes_on = sum(map(len, sample.blocks)) >= SAMPLE_ROWS
+    return _gathers(sample, item, input.schema.user or "") or (goes_on and (sample.numbered or _is_item(sample, item)))
+
+
+def _gathers(sample: Sample, item: str, other: str) -> bool:
+    """Whether there are several items, and a twentieth of the rows are of those that go with several of the other."""
+    pairs = [
+        pair for rows in sample.blocks for pair in zip(*(map(str, rows.column(c)) for c in (item, other)), strict=True)
+    ]
+    others = defaultdict(set)
+    for id, value in pairs:
+        others[id].add(value)
+    return len(others) > 1 and 20 * sum(len(others[id]) > 1 for id, _ in pairs) >= len(pairs)

@@ -9,8 +9,7 @@ import numpy as np
 
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.clicks import ClickPipeline
-from rollsieve.pipelines.fitting import reach
-from rollsieve.pipelines.fitting.fit import MOST_COLUMNS, Fit, Flags, best_first, require_few_rejects, require_use
+from rollsieve.pipelines.fitting.fit import MOST_COLUMNS, Fit, Flags, best_first, require_use, users_and_items
 from rollsieve.pipelines.inputs.files import Input, remote_files
 from rollsieve.pipelines.objectives.terms import EXEMPLARS, REACH
 from rollsieve.pipelines.pipeline import Pipeline
@@ -30,6 +29,8 @@ from rollsieve.windows import CountWindow, TimeWindow
 
 MOST_ROWS = 20_000  # that are read to settle the order of day and month
 MOST_PAIRS = 8  # of a user and an item, that are tried
+FEWEST_USERS = 20  # in a window that is recommended
+MANY_REJECTED = 0.1  # of the rows
 COUNTING = {"window": "10000"}  # the flag for events without usable times
 
 
@@ -93,9 +94,9 @@ def _best_fit(pipeline: Pipeline, sample: Sample) -> Fit:
             failures.append((flags, error))
             continue
         if isinstance(pipeline, TextPipeline):
-            return replace(fit, flags={**fit.flags, "window": _window_for(fit)})
+            return replace(fit, flags={**fit.flags, "window": _window_for_texts(fit)})
         if pipeline.reach and fit.input.schema.time:
-            return replace(fit, flags={**fit.flags, "window": reach.window_for(fit.input)})
+            return replace(fit, flags={**fit.flags, "window": _window_for_users(fit.input)})
         for tried, cause in failures:
             if flags == {**tried, **COUNTING}:
                 fit.input.sample.notes.append(f"no time window, since {cause}")
@@ -103,7 +104,7 @@ def _best_fit(pipeline: Pipeline, sample: Sample) -> Fit:
     raise failures[0][1]
 
 
-def _window_for(fit: Fit) -> str:
+def _window_for_texts(fit: Fit) -> str:
     """The shortest that would hold several times k of the first events."""
     if not fit.input.schema.time:
         return fit.flags["window"]
@@ -112,12 +113,23 @@ def _window_for(fit: Fit) -> str:
     return next(busy, "7d" if np.ptp(times) > parse_duration("7d", "") else "1d")
 
 
+def _window_for_users(input: Input) -> str:
+    """The shortest in which the first events gather users, or which holds them all."""
+    events = input.first_events[0]
+    for size in ("1h", "1d", "7d", "30d"):
+        windows = (events.times // parse_duration(size, "")).tolist()
+        visitors = set(zip(windows, events.data["user"].to_pylist(), strict=True))
+        if len(visitors) >= FEWEST_USERS * len(set(windows)) or np.ptp(events.times) < parse_duration(size, ""):
+            return size
+    return "365d"
+
+
 def _choices(pipeline: Pipeline, sample: Sample) -> Iterator[Flags]:
     if isinstance(pipeline, TextPipeline):
         yield from ({"window": "1h"}, COUNTING)
         return
     if pipeline.reach:
-        if not (pairs := list(reach.users_and_items(sample, sample.own_columns()[:MOST_COLUMNS]))):
+        if not (pairs := list(users_and_items(sample, sample.own_columns()[:MOST_COLUMNS]))):
             raise FileError(f"{sample.name} shows no users with their pages or items. Name them with --user and --id.")
         yield from ({"user": user, "id": item} for user, item in pairs[:MOST_PAIRS])
         return
@@ -184,5 +196,7 @@ def _usable_fit(pipeline: Pipeline, opened: Sample, flags: Flags) -> Fit:
         fit = Fit(pipeline, Input.of(sample, pipeline.infer(sample)), flags)
     except FileError as error:
         raise FileError(f"{error} A run reads on, and may yet settle it.") if sample.cut_short else error from None
-    require_few_rejects(fit)
+    rejects, rows = fit.rejects, sum(map(len, fit.input.sample.blocks))
+    if len(rejects) > max(MANY_REJECTED * rows, rows > 2):
+        raise FileError(f"{len(rejects):,} of the first {rows:,} rows would be unusable. {rejects[0]}")
     return fit

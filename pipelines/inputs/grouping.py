@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollsieve.encoding.arrow_values import plain_array
+from rollsieve.encoding.arrow_types import plain_array
 from rollsieve.tables.arrays import as_lists
 from rollsieve.tables.decode.events import Events, Fields
 from rollsieve.tables.decode.rejects import Reject

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import rollsieve
-from rollsieve.encoding.arrow_values import plain_array
+from rollsieve.encoding.arrow_types import plain_array
 from rollsieve.objectives.base import Objective, as_objective
 from rollsieve.pipelines.inputs.files import remote_files
 from rollsieve.pipelines.objectives.terms import terms_of

@@ -17,11 +17,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollsieve.encoding.arrow_values import plain_array
+from rollsieve.encoding.arrow_types import plain_array
 from rollsieve.tables import arrays, separators
 from rollsieve.tables.decode import cells
-from rollsieve.tables.decode.word_lists import words_by_run
-from rollsieve.tables.decode.words import words_in, words_of
+from rollsieve.tables.decode.words import words_by_run, words_in, words_of
 from rollsieve.tables.formats.json_lines import json_lists
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema

@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 
 from rollsieve.tables import arrays
 from rollsieve.tables.decode.masking import masked
-from rollsieve.tables.decode.word_lists import words_by_run
-from rollsieve.tables.decode.words import words_in
+from rollsieve.tables.decode.words import words_by_run, words_in
 
 _LONGEST_WORD = 80  # characters; what is longer is data
 

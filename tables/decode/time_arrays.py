@@ -1,5 +1,6 @@
 """The usual times, a column at once: counts since 1970, ISO 8601 and Arrow's own types."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC
 from typing import Any
@@ -7,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rollsieve.tables import arrays
 from rollsieve.tables.decode.dates import UNITS, TimeFormat
-from rollsieve.tables.decode.stamps import stamp_parts
 from rollsieve.time_patterns import expression, first_month, lacks_year, month_number, offset_minutes
 from rollsieve.time_text import full_year
 from rollsieve.times import EARLIEST, LATEST, to_datetime
@@ -20,6 +21,9 @@ Millis = NDArray[np.int64]
 
 DOUBTFUL = np.iinfo(np.int64).min
 _HOUR = 3_600_000
+
+_SHAPE = np.frombuffer(bytes(range(256)).translate(bytes.maketrans(b"123456789", b"000000000")), np.uint8)
+_ENDS = tuple(" \t]|")  # after which no time goes on
 
 
 def column_of(cells: list[Any]) -> pa.Array | None:
@@ -156,3 +160,35 @@ def _of_seconds(seconds: NDArray[np.float64]) -> Millis:
     seconds = np.where(usual, seconds, 0)
     nearest = np.rint(seconds * 1000)
     return np.where(usual, nearest.astype(np.int64) - (nearest / 1000 > seconds), DOUBTFUL)
+
+
+def stamp_parts(texts: pa.Array, expression: re.Pattern[str]) -> pa.Array:
+    """What `pc.extract_regex` gives for an expression of `time_patterns`, in a third of the time.
+
+    Most lines of a log have the parts of their time in the same places as the first.
+    """
+    match = expression.match(texts[0].as_py()) if len(texts) and not texts.null_count else None
+    if not (match and match[0].isascii() and match[0].endswith(_ENDS) and _goes_by_shape(match)):
+        return pc.extract_regex(texts, expression.pattern)
+    content, length = arrays.content_of(texts), match.end()
+    starts = np.minimum(arrays.offsets_of(texts)[:-1], len(content) - length)
+    heads = sliding_window_view(content, length)[starts]
+    shapes = _SHAPE.take(heads).view(f"V{length}").ravel()
+    same = (shapes == shapes[0]) & (arrays.sizes_of(texts) >= length)
+    heads, rows = heads[same], np.arange(same.sum() + 1, dtype=np.int32)
+    spans = {name: match.span(name) for name in expression.groupindex}
+    columns = [
+        arrays.text_array(rows * (stop - start), heads[:, start:stop].tobytes()) for start, stop in spans.values()
+    ]
+    parts = pa.StructArray.from_arrays(columns, list(spans))
+    if same.all():
+        return parts
+    others = pc.extract_regex(arrays.take(texts, np.flatnonzero(~same)), expression.pattern)
+    places = np.where(same, same.cumsum(), len(parts) + (~same).cumsum()) - 1
+    return arrays.take(pa.concat_arrays([parts, others]), places)
+
+
+def _goes_by_shape(match: re.Match[str]) -> bool:
+    """Whether any digits would match alike. They do not if the pattern spells one out, or lets no text follow."""
+    twins = (match.re.match(re.sub("[0-9]", digit, match[0]) + "text") for digit in "07")
+    return all(twin and twin.regs == match.regs for twin in twins)

@@ -1,10 +1,15 @@
-"""The words of a text, as tokens."""
+"""The words of a text, or of a whole column of texts, as tokens."""
 
 import functools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from rollsieve.tables import arrays, splitting
 
 FUNCTION_WORDS = frozenset(
     """a about after all also am an and any are as at be been being but by can could did do does for from had has have
@@ -36,7 +41,7 @@ def words_of(text: str) -> list[str]:
 
 
 def words_in(run: str) -> tuple[str, ...]:
-    """The words of text without blanks. None reaches across a blank, so a column's distinct runs are read only once."""
+    """The words of text without blanks. None reaches across a blank."""
     return _cached_words_in(run) if len(run) <= _LONGEST_CACHED else _words_in(run)
 
 
@@ -78,3 +83,19 @@ def _patterns() -> tuple[re.Pattern[str], re.Pattern[str]]:
     tag = rf"(?<![a-z0-9])[#@](?:\w[{marks}]*){{1,40}}|\b[a-z](?:\+\+|#(?!\w))"  # the second is for c++ and c#
     unspaced = rf"(?:(?=\w)[{_UNSPACED}][{marks}]*)+"
     return re.compile(rf"({tag})|({unspaced})|({letters}(?:[-.:']{letters})*)"), re.compile(rf".[{marks}]*")
+
+
+def words_by_run(texts: pa.Array, words_in: Callable[[str], Sequence[str]]) -> pa.Array:
+    """For strings without nulls, lists of the distinct words that `words_in` finds in their runs, in order.
+
+    A *run* is what stands between blanks, and each distinct one is read only once.
+    """
+    run_bounds, offsets, content = splitting.split(arrays.offsets_of(texts), arrays.content_of(texts), b"")
+    coded_runs = arrays.text_array(offsets, content).dictionary_encode()
+    of_distinct = list(map(words_in, coded_runs.dictionary.to_pylist()))
+    coded = arrays.of_texts([word for words in of_distinct for word in words]).dictionary_encode()
+    of_each = arrays.list_array(arrays.offsets_for(list(map(len, of_distinct))), coded.indices).take(coded_runs.indices)
+    bounds, codes = splitting.without_repeats(
+        arrays.offsets_of(of_each)[run_bounds], arrays.to_numpy(of_each.values, np.int32), len(coded.dictionary)
+    )
+    return arrays.list_array(bounds, coded.dictionary.take(arrays.from_numpy(codes)))

@@ -86,10 +86,8 @@ def unpacked(file: IO[bytes], name: str, part: str | None) -> Iterator[Unpacked]
         if not layers or getattr(error, "errno", None):  # bz2 tells of damage by a bare OSError
             raise
         if "memory" in (problem := first_line(error)).lower():
-            limit = f"{LARGEST_WINDOW >> 20} MB"
-            raise FileError(
-                f"{name}: the {layers[-1]} data needs a window of over {limit}. Unpack it first."
-            ) from error
+            cause = f"the {layers[-1]} data needs a window of over {LARGEST_WINDOW >> 20} MB"
+            raise FileError(f"{name}: {cause}. Unpack it first.") from error
         raise FileError(f"{name}: the {layers[-1]} data is truncated or damaged ({problem})") from error
 
 

@@ -16,11 +16,8 @@ _ROOT = re.compile(r"<(\w+:)?gpx[\s>]")
 
 
 def is_gpx(sample: str) -> bool:
-    return (
-        sample.lstrip().startswith("<")
-        and bool(_ROOT.search(sample[:4096]))
-        and ("version=" in sample or "lat=" in sample)
-    )
+    has_root = sample.lstrip().startswith("<") and bool(_ROOT.search(sample[:4096]))
+    return has_root and ("version=" in sample or "lat=" in sample)
 
 
 def gpx_rows(text: IO[str], name: str, kind: str | None) -> Iterator[Rows]:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rollsieve.encoding.arrow_types import is_list
 from rollsieve.tables import arrays
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.arrow_rows import ArrowRows, Deferred
@@ -46,7 +47,7 @@ def leaves_of(array: pa.Array) -> Iterator[pa.Array]:
     elif pa.types.is_map(array.type):
         start, end = arrays.offsets_of(array)[[0, -1]]
         yield from leaves_of(array.values[start:end])
-    elif _is_list(array.type):
+    elif is_list(array.type):
         yield from leaves_of(array.flatten())
     else:
         yield array
@@ -65,10 +66,6 @@ def _python_values(file: str, values: Any) -> list[Any]:
 
 def _has_nanoseconds(type: pa.DataType) -> bool:
     return bool(pa.types.is_timestamp(type) and type.unit == "ns")
-
-
-def _is_list(type: pa.DataType) -> bool:
-    return isinstance(type, pa.ListType | pa.LargeListType | pa.FixedSizeListType) and not pa.types.is_map(type)
 
 
 def _is_valid(leaf: pa.Array) -> bool:
@@ -91,13 +88,13 @@ def _usual(array: pa.Array) -> pa.Array | None:
         # A cast would decode even those entries that lie after a slice.
         entries = _usual(array.flatten())
         return None if entries is None else arrays.list_array(arrays.offsets_for(arrays.sizes_of(array)), entries)
-    return arrays.cast(arrays.take(array, np.arange(len(array))) if _is_list(array.type) else array, wanted)
+    return arrays.cast(arrays.take(array, np.arange(len(array))) if is_list(array.type) else array, wanted)
 
 
 def _usual_type(type: pa.DataType) -> pa.DataType:
     if pa.types.is_dictionary(type):
         return _usual_type(type.value_type)
-    if _is_list(type):
+    if is_list(type):
         return pa.list_(_usual_type(type.value_type))
     return pa.string() if type in (pa.large_string(), pa.string_view()) else type
 

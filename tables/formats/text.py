@@ -121,13 +121,8 @@ def _cell_rows(lines: list[str], numbers: Sequence[int], more: _Lines, source: S
     if source.format is Format.LISTS:
         if delimiter is not None:
             records = [[token for token in map(str.strip, cells) if token] for cells in records]
-        if all(records):
-            return ListRows(source.name, numbers, lines, records, problems)
-        kept = [row for row, tokens in enumerate(records) if tokens]
-        problems = {place: problems[row] for place, row in enumerate(kept) if row in problems}
-        return ListRows(
-            source.name, [numbers[r] for r in kept], [lines[r] for r in kept], [records[r] for r in kept], problems
-        )
+        lists = ListRows(source.name, numbers, lines, records, problems)
+        return lists if all(records) else lists.take([row for row, tokens in enumerate(records) if tokens])
     width = len(source.columns)
     if not problems and set(map(len, records)) == {width} and all(map(str.strip, map("".join, records))):
         return TableRows(source.name, numbers, lines, records, columns=source.columns)
@@ -138,9 +133,8 @@ def _cell_rows(lines: list[str], numbers: Sequence[int], more: _Lines, source: S
     for place, row in enumerate(kept):
         cells = records[row]
         if row in problems or len(cells) < width or "".join(cells[width:]).strip():
-            rows.problems[place] = problems.get(
-                row, f"the row has {len(cells)} cells, and the table has {width} columns"
-            )
+            misfit = f"the row has {len(cells)} cells, and the table has {width} columns"
+            rows.problems[place] = problems.get(row, misfit)
         filled.append([""] * width if place in rows.problems else cells)
     return rows
 

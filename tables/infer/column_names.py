@@ -6,39 +6,39 @@ from functools import lru_cache
 _WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 
-def _words(text: str) -> frozenset[str]:
+def set_of(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_PLACES = _words("place venue location loc poi spot business station stop store shop site")
-_PEOPLE = _words("user customer visitor member person author client account device driver rider")
-_THINGS = _words(
+_PLACES = set_of("place venue location loc poi spot business station stop store shop site")
+_PEOPLE = set_of("user customer visitor member person author client account device driver rider")
+_THINGS = set_of(
     "event item article post tweet movie book product video track song doc document question order invoice"
 )
-_ACTIONS = _words("event action activity operation eventtype")
-_FIRST = _words("start started begin pickup pu origin from departure created creation create event collector")
-_LATER = _words(
+_ACTIONS = set_of("event action activity operation eventtype")
+_FIRST = set_of("start started begin pickup pu origin from departure created creation create event collector")
+_LATER = set_of(
     "end ended stop dropoff do dest destination to arrival updated update modified edit edited last closed deleted "
     "expiry expires due birth etl"
 )
-_TIMES = _words("timestamp tstamp datetime time ts date dt epoch when created published posted")
-_IDS = _words("id uuid guid")
-_CODES = _IDS | _words("no nr number code key sku isbn zip zipcode postcode")
-_UNITS = _words("ms millis s sec seconds us ns utc gmt local unix iso str deg degrees dd wgs list")
-_LISTS = _words("tokens tags hashtags keywords topics labels genres categories items products ingredients skills terms")
+_TIMES = set_of("timestamp tstamp datetime time ts date dt epoch when created published posted")
+_IDS = set_of("id uuid guid")
+_CODES = _IDS | set_of("no nr number code key sku isbn zip zipcode postcode")
+_UNITS = set_of("ms millis s sec seconds us ns utc gmt local unix iso str deg degrees dd wgs list")
+_LISTS = set_of("tokens tags hashtags keywords topics labels genres categories items products ingredients skills terms")
 
 # The last word of a name that fits each role.
 _HEADS = {
     "time": _TIMES | {"at", "on"},
-    "lat": _words("lat latitude"),
-    "lon": _words("lon lng long longitude"),
+    "lat": set_of("lat latitude"),
+    "lon": set_of("lon lng long longitude"),
     "tokens": _LISTS,
     "id": _IDS,
-    "user": _IDS | _words("name user"),
+    "user": _IDS | set_of("name user"),
 }
 # Only long words are safe to find at the end of any other: "paid" is no id, and "gallon" no longitude.
 _ENDINGS = ("timestamp", "tstamp", "datetime", "latitude", "longitude", "time", "date", "tags")
-_BEGINNINGS = _PLACES | _PEOPLE | _THINGS | _FIRST | _LATER | _words("bike session vendor category geo gps trip ad")
+_BEGINNINGS = _PLACES | _PEOPLE | _THINGS | _FIRST | _LATER | set_of("bike session vendor category geo gps trip ad")
 
 
 @lru_cache(4096)

@@ -8,8 +8,7 @@ from itertools import chain
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD, RemoteFiles, named_files
 from rollsieve.tables.formats.lines import LINE_FIELD
-from rollsieve.tables.formats.partitions import partitions_of
-from rollsieve.tables.formats.reading import read_rows
+from rollsieve.tables.formats.reading import partitions_of, read_rows
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer.headers import MOST_TITLE_LINES, laid_out
 from rollsieve.tables.infer.kinds import most

@@ -1,9 +1,9 @@
 """Where a text table's header is, if it has one."""
 
-import dataclasses
 import re
 from collections import Counter
 from collections.abc import Set
+from dataclasses import replace
 from itertools import chain, pairwise
 
 from rollsieve.tables.decode.cells import looks_numeric
@@ -37,13 +37,11 @@ def laid_out(source: Source, lines: list[str], expected: Expected, options: Read
     start = next(number for number, line in enumerate(lines) if _filled(line))
     start = start if start >= MOST_TITLE_LINES else 0
     found = _with_header(source, lines[start : start + JUDGED_LINES], expected, options.header, lists)
-    found = dataclasses.replace(found, skip_lines=found.skip_lines + start)
+    found = replace(found, skip_lines=found.skip_lines + start)
     if found.format is Format.LISTS and (separator := options.separator):
         if len(separator) > 1:  # which is split later, as in any other column
-            return dataclasses.replace(
-                found, format=Format.TABLE, columns=(LIST_FIELD,), delimiter="\0", has_header=True
-            )
-        return dataclasses.replace(found, delimiter=None if separator == " " else separator)
+            return replace(found, format=Format.TABLE, columns=(LIST_FIELD,), delimiter="\0", has_header=True)
+        return replace(found, delimiter=None if separator == " " else separator)
     if found.has_header and found.delimiter not in (None, "\0") and (others := _further_tables(found, lines)):
         headers = {found.skip_lines: list(found.columns)} | others
         places = "; ".join(f"line {number} ({listed(names[:4])})" for number, names in list(headers.items())[:5])
@@ -70,13 +68,12 @@ def _further_tables(source: Source, lines: list[str]) -> dict[int, list[str]]:
 
 def _with_header(source: Source, lines: list[str], expected: Expected, header: bool | None, lists: bool) -> Source:
     if not header and not lists and (width := _word2vec_width(lines)):
-        return dataclasses.replace(source, delimiter=None, columns=_numbers(width), skip_lines=1)
+        return replace(source, delimiter=None, columns=_numbers(width), skip_lines=1)
     if header is not False:
         for number, line in enumerate(lines[:MOST_TITLE_LINES]):
-            if found := _as_header(
-                source, line, lines[number + 1 :], expected.names, lists, below_title=any(map(_filled, lines[:number]))
-            ):
-                return dataclasses.replace(found, skip_lines=number + 1)
+            below_title = any(map(_filled, lines[:number]))
+            if found := _as_header(source, line, lines[number + 1 :], expected.names, lists, below_title):
+                return replace(found, skip_lines=number + 1)
         if found := _as_lone_column(source, lines, expected):
             return found
     rows = {number: cells_of(line, source.delimiter) for number, line in enumerate(lines) if _filled(line)}
@@ -85,7 +82,7 @@ def _with_header(source: Source, lines: list[str], expected: Expected, header: b
     width = Counter(map(len, rows.values())).most_common(1)[0][0]
     number, first = next((n, cells) for n, cells in rows.items() if header or len(cells) == width)
     if header:
-        return dataclasses.replace(_with_columns(source, first, source.delimiter), skip_lines=number + 1)
+        return replace(_with_columns(source, first, source.delimiter), skip_lines=number + 1)
     body = {n: cells for n, cells in rows.items() if n >= number and len(cells) == width}
     has_columns = not lists or (width > 1 and _nearly_all(len(body), len(rows) - number, '"' in "".join(lines)))
     if header is None and has_columns:
@@ -93,16 +90,14 @@ def _with_header(source: Source, lines: list[str], expected: Expected, header: b
         number = next((n for n, cells in body.items() if n < MOST_TITLE_LINES and _is_no_title(cells)), number)
         first, *below = (cells for n, cells in body.items() if n >= number)
         if _is_header(first, below, lists):
-            return dataclasses.replace(_with_columns(source, first, source.delimiter), skip_lines=number + 1)
+            return replace(_with_columns(source, first, source.delimiter), skip_lines=number + 1)
     if lists and header is None and has_columns and _are_unlike_columns(list(body.values())):
         lists = False
     if lists:
         by_delimiter = sum(len(cells) > 1 for cells in rows.values())
         by_blanks = sum(len(cells) == 1 and len(cells[0].split()) > 1 for cells in rows.values())
-        return dataclasses.replace(
-            source, format=Format.LISTS, delimiter=source.delimiter if by_delimiter >= by_blanks else None
-        )
-    return dataclasses.replace(source, columns=_numbers(width))
+        return replace(source, format=Format.LISTS, delimiter=source.delimiter if by_delimiter >= by_blanks else None)
+    return replace(source, columns=_numbers(width))
 
 
 def _as_lone_column(source: Source, lines: list[str], expected: Expected) -> Source | None:
@@ -113,7 +108,7 @@ def _as_lone_column(source: Source, lines: list[str], expected: Expected) -> Sou
     for number, line in filled[:MOST_TITLE_LINES]:
         known = expected.names if is_narrow and number == filled[0][0] else given
         if len(names := cells_of(line, ",")) == 1 and simplified(names[0]) in known:
-            return dataclasses.replace(_with_columns(source, names, "\0"), skip_lines=number + 1)
+            return replace(_with_columns(source, names, "\0"), skip_lines=number + 1)
     return None
 
 
@@ -144,11 +139,11 @@ def _above_lists(source: Source, rows: dict[int, list[str]]) -> Source | None:
     if not below or not set(first).isdisjoint(chain.from_iterable(cells for _, cells in below)):
         return None
     if len(first) == 1 and " " not in first[0] and fits(first[0], "tokens"):
-        return dataclasses.replace(_with_columns(source, first, "\0"), skip_lines=number + 1)
+        return replace(_with_columns(source, first, "\0"), skip_lines=number + 1)
     # Tokens may be called item1 too, but then those below are as well.
     numbered = [all(_NUMBERED_ITEM.fullmatch(simplified(cell)) for cell in cells if cell) for cells in rows.values()]
     if len(first) > 1 and numbered[0] and not any(numbered[1:]):
-        return dataclasses.replace(source, format=Format.LISTS, skip_lines=number + 1)
+        return replace(source, format=Format.LISTS, skip_lines=number + 1)
     return None
 
 
@@ -258,4 +253,4 @@ def _with_columns(source: Source, columns: list[str], delimiter: str | None) -> 
     repeated = frozenset(name for name in seen if name and seen[name] > 1)
     while len(columns) > 1 and not columns[-1]:
         columns.pop()
-    return dataclasses.replace(source, columns=tuple(columns), delimiter=delimiter, has_header=True, repeated=repeated)
+    return replace(source, columns=tuple(columns), delimiter=delimiter, has_header=True, repeated=repeated)

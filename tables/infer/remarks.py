@@ -18,6 +18,7 @@ from rollsieve.time_text import NUMERIC_DATE
 
 _MARKUP = re.compile(r"</[a-z]\w*>|<br ?/?>", re.IGNORECASE)
 _TABLES = (Format.TABLE, Format.LISTS)
+_NESTED = (Format.JSON, Format.JSON_LINES, Format.TAKEOUT, Format.GPX)
 
 
 def remarks(sample: Sample, schema: Schema, first_events: Sequence[Events]) -> list[str]:
@@ -26,9 +27,8 @@ def remarks(sample: Sample, schema: Schema, first_events: Sequence[Events]) -> l
     if unused := [name for name in sample.partitions if name not in {*schema.columns, *sample.columns}]:
         found.append(f"the folders name further columns, which count only where a flag names them: {listed(unused)}")
     if "tokens" in events.data:
-        found += _twins(
-            "tokens", events.data["tokens"].flatten() if pa.types.is_list(events.data["tokens"].type) else None
-        )
+        tokens = events.data["tokens"]
+        found += _twins("tokens", tokens.flatten() if pa.types.is_list(tokens.type) else None)
         cells = sample.first_cells(column := schema.text or schema.tokens or "")
         if 4 * sum(isinstance(cell, str) and bool(_MARKUP.search(cell)) for cell in cells) > len(cells):
             found.append(f"warning: {column} holds markup, whose tags count as words here. `rollsieve texts` drops it.")
@@ -53,11 +53,7 @@ def _idle_options(sample: Sample, schema: Schema) -> Iterator[tuple[str, str]]:
         yield "separator", f"{schema.tokens} holds lists already"
     if options.header is not None and source.format not in _TABLES:
         yield "header", f"the format is {source.format.value}"
-    if (
-        options.rows
-        and source.format not in (Format.JSON, Format.JSON_LINES, Format.TAKEOUT, Format.GPX)
-        and not source.part
-    ):
+    if options.rows and source.format not in _NESTED and not source.part:
         yield "rows", "the file has neither sheets nor nested rows"
     if options.encoding and source.format in (Format.AVRO, Format.PARQUET, Format.NPY):
         yield "encoding", f"the format is {source.format.value}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rollsieve.tables.formats.lines import LINE_FIELD
-from rollsieve.tables.infer.column_names import fits
+from rollsieve.tables.infer.column_names import fits, set_of
 from rollsieve.tables.rows import LIST_FIELD, simplified
 
 # For each role, which is also the name of its flag, groups of usual column names, simplified. A name in an earlier
@@ -33,24 +33,7 @@ CHECKIN_ROLES: Roles = {
     "lon": ("lon lng long longitude",),
 }
 CLICK_ROLES: Roles = {**COMMON_ROLES, "features": (f"features vector embedding {LIST_FIELD}",)}
-THINGS = frozenset(
-    [
-        "page",
-        "item",
-        "article",
-        "product",
-        "movie",
-        "film",
-        "video",
-        "track",
-        "song",
-        "story",
-        "content",
-        "post",
-        "book",
-        "listing",
-    ]
-)
+THINGS = set_of("page item article product movie film video track song story content post book listing")
 REACH_ROLES: Roles = {
     **COMMON_ROLES,
     "id": (

@@ -77,10 +77,8 @@ def with_pattern(schema: Schema, sample: Sample, pattern: str) -> Schema:
     # A stream has no last time, so unless the user says otherwise its twelve months move with the clock.
     if lacks_year(pattern) and (year or sample.origin is Origin.FILES):
         starts = (islice(_stamps(schema, islice(read_rows(source), 1)), 1) for source in sample.sources)
-        days = {
-            (at.month, at.day)
-            for _, at in (chain(*starts, [first]) if sample.sources else _stamps(schema, sample.blocks))
-        }
+        stamps = chain(*starts, [first]) if sample.sources else _stamps(schema, sample.blocks)
+        days = {(at.month, at.day) for _, at in stamps}
         # Rotated logs come in any order. The earliest is that which the others follow soonest.
         month, day = min(days, key=lambda start: (max((other - start[0]) % 12 for other, _ in days), start))
         today = datetime.now(UTC) + timedelta(days=1)  # somewhere

@@ -15,7 +15,6 @@ from rollsieve.algorithms.offline import rank
 from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import numbered, places_in
 from rollsieve.objectives.facility_oracles import RoundedOracle
-from rollsieve.objectives.window_defined import Points
 from support import streams
 
 ONE = 32767
@@ -173,4 +172,5 @@ def test_an_objective_tells_which_pick_is_nearest_to_each_point(objective):
     is_sets = isinstance(objective, FrequentTokens)
     items = [[1, 2], [2, 3, 4], [1, 3, 4], [9]] if is_sets else [[0, 0], [1, 1], [0.9, 1], [900, 0]]
     events = Batch.of([(0, b"", objective._format().pack(item), b"") for item in items])
-    assert objective.nearest(Points(events, np.ones(4), np.zeros(4)), np.array([1, 0])).tolist() == [1, 0, 0, -1]
+    affinities = objective.affinities(events.features, np.arange(4, dtype=np.uint64), table.SimilarityTable())
+    assert affinities.nearest(np.array([1, 0]), np.ones(4)).tolist() == [1, 0, 0, -1]

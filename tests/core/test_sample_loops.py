@@ -7,9 +7,8 @@ import pytest
 
 from rollsieve import CountWindow, Exemplars, FrequentTokens, SlidingSummary
 from rollsieve.encoding.columns import Batch
-from rollsieve.sampling.counters import COUNTER, NO_COUNTERS, merged
-from rollsieve.sampling.loops import cuts
-from rollsieve.sampling.loops import grouped, weighed
+from rollsieve.sampling.loops import cuts, grouped, weighed
+from rollsieve.sampling.tallies import COUNTER, NO_COUNTERS, merged
 from rollsieve.trends.neighbours import ball_counts, ring_edges
 
 

@@ -12,8 +12,8 @@ from rollsieve.objectives.exemplars import BusiestAreas
 from rollsieve.operators import timeline
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing.single_events import Fields
-from rollsieve.sampling import counters
-from rollsieve.sampling.thinning import thinned_slide
+from rollsieve.sampling import tallies
+from rollsieve.sampling.rows import thinned_slide
 from rollsieve.settings import Settings
 from rollsieve.sketch import Sketch
 from support.fake_runner import FakeBoundedRunner, FakeRunner
@@ -131,7 +131,7 @@ def test_a_slide_with_a_tally_of_format_2_is_estimated_and_not_miscounted():
     for fed in (batch, thinned_slide(batch, settings.sampling)):
         sketch = Sketch(settings)
         answer = [*sketch.feed(fed), *sketch.finish()][0]
-        answers.append((answer.events, answer.stands_for))
+        answers.append((answer.events, answer.counts))
     assert answers[0] == answers[1]
     assert answers[0][0] == sum(answers[0][1]) == 1000
 
@@ -140,11 +140,11 @@ def test_a_slide_with_a_tally_of_format_2_is_estimated_and_not_miscounted():
 def test_counters_miss_no_more_than_their_share(seed):
     chance, room = np.random.default_rng(seed), 16
     contents = np.concatenate([chance.zipf(1.3, 1500), np.sort(chance.zipf(1.3, 1500)) + 5])
-    each = np.zeros(len(contents), counters.COUNTER)
+    each = np.zeros(len(contents), tallies.COUNTER)
     each["content"], each["events"], each["score"] = contents, 1, 1
-    kept = counters.NO_COUNTERS
+    kept = tallies.NO_COUNTERS
     for part in np.split(each, np.sort(chance.integers(len(each), size=200))):
-        kept, _ = counters.merged(kept, part, room)
+        kept, _ = tallies.merged(kept, part, room)
         assert len(kept) <= room
     found = dict(zip(kept["content"].tolist(), kept["events"].tolist(), strict=True))
     for content, count in zip(*np.unique(contents, return_counts=True), strict=True):

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pytest
 
 from rollsieve import CountWindow, Coverage, LogDet, ProbabilisticCoverage
-from rollsieve.encoding.arrow_types import python_values
-from rollsieve.encoding.arrow_values import plain_array
+from rollsieve.encoding.arrow_types import plain_array, python_values
 from rollsieve.operators.packing import arrow_columns
 from rollsieve.operators.packing.packer import EventColumns, Problems, pack
 from rollsieve.settings import Settings

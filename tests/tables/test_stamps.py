@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 
-from rollsieve.tables.decode.stamps import stamp_parts
+from rollsieve.tables.decode.time_arrays import stamp_parts
 from rollsieve.time_patterns import expression
 
 # A pattern, and how a line's time is written.

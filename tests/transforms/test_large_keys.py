@@ -8,7 +8,7 @@ import pytest
 from apache_beam.metrics import MetricsFilter
 
 from rollsieve import CountWindow, Coverage, FrequentTokens, TimeWindow
-from rollsieve.operators.bounded import dofn, groups
+from rollsieve.operators.bounded import groups
 from rollsieve.operators.feeder import Feeder
 from rollsieve.transforms import RollingSummary
 from support import streams
@@ -39,7 +39,7 @@ def feeding_threads(monkeypatch):
     return threads
 
 
-@pytest.mark.parametrize("joined_size", [1, dofn.JOINED_SIZE], ids=["apart", "joined"])
+@pytest.mark.parametrize("joined_size", [1, groups.JOINED_SIZE], ids=["apart", "joined"])
 @pytest.mark.parametrize(
     ("objective", "window", "options"),
     [
@@ -52,7 +52,7 @@ def test_threads_change_no_summary_and_no_metric(monkeypatch, feeding_threads, j
     expected = outcome(objective, window, **options)
     assert feeding_threads == {threading.current_thread()}
     count_all_as_large(monkeypatch)
-    monkeypatch.setattr(dofn, "JOINED_SIZE", joined_size)
+    monkeypatch.setattr(groups, "JOINED_SIZE", joined_size)
     assert outcome(objective, window, **options) == expected
     assert len(expected[0]) > 50
     assert len(feeding_threads) > 1 or joined_size == 1

@@ -2,8 +2,12 @@
 
 The restriction is the poller's position. The runner saves it together with the operator's state, so after a failure
 both go back to the same moment and no event counts twice.
+
+A reader starts from a *share*, which is a pair: a number, and how many readers there are. The reader's own number is
+the first modulo the second. So the first can be chosen to suit the runner.
 """
 
+import itertools
 import pickle
 import threading
 import time
@@ -22,9 +26,9 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.transforms.engine import Engine
+from rollsieve.transforms.live.messages import missing_extra
 from rollsieve.transforms.live.polling import Delivery, ResumablePoller
 from rollsieve.transforms.live.progress import post_progress
-from rollsieve.transforms.live.shares import FLINK_KEY_GROUPS, shares_on_flink
 
 START, DONE = b"start", b"done"
 # Runners learn the watermark only when a turn ends, but pause between two turns.
@@ -40,6 +44,10 @@ UNUSED_SECONDS = 60
 OpenPoller = Callable[[int, int, bytes | None], ResumablePoller]
 # Gives the bytes that waited to be read at a position. Autoscaling goes by them.
 Backlog = Callable[[bytes], int]
+
+Share = tuple[int, int]
+
+FLINK_KEY_GROUPS = 128  # its default, up to a parallelism of 85
 
 
 @dataclass
@@ -228,3 +236,27 @@ class _PollFn(beam.DoFn, beam.RestrictionProvider):
             watermark.set_watermark(max(watermark.current_watermark(), timestamp_of(poller.watermark())))
         _KEPT.keep((self._name, share[0]), reader)
         tracker.defer_remainder(Duration(reader.pause(began, self._needs_rests)))
+
+
+def shares_on_flink(readers: int, key_groups: int) -> list[Share]:
+    """Spread evenly over the workers. Flink places a reader by its share's hash, which would leave some idle.
+
+    A worker has a range of key groups, so reader r of n is put in the middle of the r-th of n ranges.
+    """
+
+    def placed(reader: int) -> Share:
+        wanted = (2 * reader + 1) * key_groups // (2 * readers)
+        shares = ((number, readers) for number in itertools.count(reader, readers))
+        return next(share for share in shares if _key_group(share, key_groups) == wanted)
+
+    return [placed(reader) for reader in range(readers)]
+
+
+def _key_group(share: Share, key_groups: int) -> int:
+    """Beam hashes the encoded key, and Flink hashes that hash."""
+    try:
+        import mmh3
+    except ImportError:
+        raise missing_extra("kafka") from None
+    key = b"".join(map(beam.coders.VarIntCoder().encode, share))
+    return abs(mmh3.hash(mmh3.hash_bytes(key)[:4])) % key_groups

@@ -1,26 +1,52 @@
-"""Affinities under a kernel: a similarity from 0 to 1 for any two points."""
+"""What an objective that the window defines works out once for each window.
 
-from abc import abstractmethod
+Under a kernel any two points have a similarity, from 0 to 1. Under tokens and areas a point covers only a short list.
+"""
+
+from abc import ABC, abstractmethod
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.affinities.base import Affinities, Indices, Weights, best_rows
-from rollsieve.affinities.vectors import rounded
-from rollsieve.affinities.table import ROWS_AT_ONCE, Matrix, SimilarityTable, whole_rows
+from rollsieve.affinities.areas import nearest_within, within
+from rollsieve.affinities.table import ROWS_AT_ONCE, Indices, Matrix, SimilarityTable, whole_rows
 from rollsieve.affinities.token_index import TokenIndex
-from rollsieve.affinities.vectors import rounded_cosines, rounded_directions, similarities
+from rollsieve.affinities.vectors import rounded, rounded_cosines, rounded_directions, similarities
 from rollsieve.encoding.columns import Column
 from rollsieve.objectives.facility_oracles import MatrixOracle, RoundedOracle
+from rollsieve.objectives.list_oracle import ListOracle
 from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.vectors import vectors_of
+
+Weights = NDArray[np.float64]
 
 NEAR_COPY = 0.7  # the Jaccard similarity of two lines of one template, at least
 SAME_SUBJECT = 0.25  # of two texts that say one thing in their own words, beyond what most have in common
 TEMPLATED = 1 / 3  # the share of near copies, among the events on a subject, that shows a template
 
 Similarities = NDArray[np.float32]
+
+
+class Affinities(ABC):
+    """How well each of some points would represent each. An oracle knows an item by its index among the candidates."""
+
+    @abstractmethod
+    def oracle(self, candidates: Indices, weights: Weights, surplus: Weights) -> Oracle:
+        """For choosing, so it may round. A candidate gets no credit for the `surplus` part of its own weight."""
+
+    def exact_oracle(self, picks: Indices, weights: Weights) -> Oracle:
+        return self.oracle(picks, weights, np.zeros(len(weights)))
+
+    @abstractmethod
+    def nearest(self, picks: Indices, weights: Weights) -> Indices:
+        """For each point, which of the picks is nearest: the first of equals, or -1 if none represents it at all."""
+
+
+def _best_rows(similarities: Similarities) -> Indices:
+    """For each column, the first row with its largest value, or -1 if none is positive."""
+    return np.where(similarities.max(axis=0) > 0, similarities.argmax(axis=0), -1)
 
 
 class _KernelAffinities(Affinities):
@@ -63,7 +89,7 @@ class _KernelAffinities(Affinities):
         return MatrixOracle(self._exactly(picks), weights)
 
     def nearest(self, picks: Indices, weights: Weights) -> Indices:
-        return best_rows(self._exactly(picks))
+        return _best_rows(self._exactly(picks))
 
     def _exactly(self, picks: Indices) -> Similarities:
         """Of the picks to all points. They are asked for twice."""
@@ -116,7 +142,7 @@ def _alike(similarities: Similarities, weights: Weights) -> Indices:
     Machines repeat themselves, and two of their messages may share half their words and yet be different. People do
     not, and rarely share as much. So a template, or any pick among templates, counts only its near copies.
     """
-    nearest, best = best_rows(similarities), similarities.max(axis=0)
+    nearest, best = _best_rows(similarities), similarities.max(axis=0)
     loose = np.minimum(SAME_SUBJECT + _lower_quartiles(similarities, weights), NEAR_COPY)
     copies, related = (
         np.bincount(nearest + 1, weights * (best >= least), len(loose) + 1)[1:] for least in (NEAR_COPY, loose[nearest])
@@ -133,3 +159,39 @@ def _lower_quartiles(similarities: Similarities, weights: Weights) -> Similariti
     quartiles = (weights[order].cumsum(axis=1) >= weights.sum() / 4).argmax(axis=1)
     picks = np.arange(len(order))
     return np.asarray(similarities[picks, order[picks, quartiles]])
+
+
+class TokenAffinities(Affinities):
+    """A token weighs as much as the points that hold it, so a candidate's own weight is in each of its tokens."""
+
+    def __init__(self, features: Column) -> None:
+        self._features, self._index = features, TokenIndex(features)
+
+    def oracle(self, candidates: Indices, weights: Weights, surplus: Weights) -> Oracle:
+        index = self._index
+        starts, stops = index.starts[candidates], index.starts[candidates + 1]
+        return ListOracle(index.tokens, starts, stops, index.token_weights(weights), stops, surplus[candidates])
+
+    def exact_oracle(self, picks: Indices, weights: Weights) -> Oracle:
+        """In order of code, so that no bit of a gain depends on the order in which a set lists its tokens."""
+        codes = [sorted(set(np.frombuffer(self._features[pick], np.int64).tolist())) for pick in picks.tolist()]
+        tokens = self._index.numbers(np.fromiter(chain.from_iterable(codes), np.int64).view(np.uint64))
+        bounds, token_weights = np.cumsum([0, *map(len, codes)]), self._index.token_weights(weights)
+        return ListOracle(tokens, bounds[:-1], bounds[1:], token_weights, bounds[:-1], np.zeros(len(picks)))
+
+    def nearest(self, picks: Indices, weights: Weights) -> Indices:
+        return self._index.sharing_most(picks)
+
+
+class AreaAffinities(Affinities):
+    """A point covers those within the radius, and is itself the first of its list."""
+
+    def __init__(self, features: Column, radius: float) -> None:
+        self._vectors, self._radius = vectors_of(features), radius
+
+    def oracle(self, candidates: Indices, weights: Weights, surplus: Weights) -> Oracle:
+        neighbours, starts, stops = within(self._vectors, candidates, self._radius)
+        return ListOracle(neighbours, starts, stops, weights, starts + 1, surplus[candidates])
+
+    def nearest(self, picks: Indices, weights: Weights) -> Indices:
+        return nearest_within(self._vectors, picks, self._radius)
