@@ -104,7 +104,8 @@ COMMANDS = {
             "Newest returns to it. Requests under any other host name are refused, so from another machine use an SSH "
             "tunnel. There is no login, so other users of the machine can open it.",
             "Messages may be JSON or Avro. It remembers the last 1,000 windows of each key, and about 200 MB in all, "
-            "beyond which the earliest arrivals go.",
+            "beyond which the earliest arrivals go. `GET /newest` gives the newest summary of each view and key, as a "
+            "JSON list.",
         ),
     ),
     "replay": Command(
