@@ -14,8 +14,8 @@ from rollsieve.transforms import Json, ReadKafka, ReadOutputs
 from rollsieve.transforms.kafka import fetcher
 from rollsieve.transforms.kafka.client import KafkaTopic
 from rollsieve.transforms.kafka.poller import KafkaPoller, KafkaSpec
-from rollsieve.transforms.live.decoding import timed_payloads
 from rollsieve.transforms.live.messages import BrokerError, Message
+from rollsieve.transforms.live.reading import timed_payloads
 from support.engines import streaming_pipeline
 from support.services import wait_for
 
@@ -47,7 +47,7 @@ def test_times_that_are_read_as_a_column_are_those_of_each_message(form):
         values += [json.dumps({"at": odd}).encode(), None, b"", b"{", b"[]", b'{"when": 1}']
         messages = [Message("", None, value, 0) for value in chance.sample(values, len(values))]
         alone = [BY_FIELD([message]) for message in messages]
-        elements, outcomes = BY_FIELD(messages)
+        elements, outcomes, *_ = BY_FIELD(messages)
         assert outcomes == [each.outcomes[0] for each in alone]
         assert elements == [element for each in alone for element in each.elements]
         assert len(elements) >= 60

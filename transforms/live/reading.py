@@ -4,11 +4,13 @@ import copy
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from operator import itemgetter
 from typing import Any, NamedTuple, Self, cast
 
 import apache_beam as beam
+import numpy as np
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.pvalue import PBegin, PCollection, TaggedOutput
@@ -16,18 +18,23 @@ from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils import windowed_value
 
 from rollsieve.operators.outputs import NAMESPACE, MultiOutputFn
+from rollsieve.tables.decode.dates import TimeFormat
+from rollsieve.tables.decode.time_arrays import DOUBTFUL, column_of, millis_of
+from rollsieve.tables.formats.messages import filled
 from rollsieve.times import Duration, parse_duration, to_millis
 from rollsieve.transforms import beam_internals
 from rollsieve.transforms.engine import Engine
-from rollsieve.transforms.live.decoding import timed_payloads
-from rollsieve.transforms.live.messages import DeadLetter
+from rollsieve.transforms.live.messages import BrokerError, DeadLetter, Message, Messages
 from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
-from rollsieve.transforms.live.polling import Delivery, MessageDecoder, ReaderSpec, wall_clock
+from rollsieve.transforms.live.polling import Decoded, Delivery, MessageDecoder, ReaderSpec, wall_clock
 
 DEAD_LETTERS = "dead_letters"
 EARLIEST, LATEST = "earliest", "latest"
 
 _LOGGER = logging.getLogger(__name__)
+
+FEWEST_AT_ONCE = 50  # times, from which on it pays to read them as a column
+_TIMES = TimeFormat()
 
 
 class ReadOutputs(NamedTuple):
@@ -118,3 +125,45 @@ class _UnpackFn(MultiOutputFn):
 @functools.cache
 def warn_once(message: str) -> None:
     _LOGGER.warning(message)
+
+
+def timed_payloads(messages: Sequence[Message], format: PayloadFormat, time: str | Callable[[Any], Any]) -> Decoded:
+    """For a user's own pipeline. `time` is a field of the payload, or a function of it."""
+    time_of, causes = itemgetter(time) if isinstance(time, str) else time, {}
+    payloads, cells = [], []
+    for row, value in enumerate(Messages.of(messages).values()):
+        try:
+            cells.append(time_of(payload := format._decode(filled(value))))
+            payloads.append(payload)
+        except BrokerError:
+            raise
+        except Exception as error:  # the user's own function may raise anything
+            causes[row] = _cause(error)
+    outcomes = _times(cells)
+    elements = [(payload, at) for payload, at in zip(payloads, outcomes, strict=True) if not isinstance(at, str)]
+    if causes:
+        others = iter(outcomes)
+        outcomes = [causes[row] if row in causes else next(others) for row in range(len(messages))]
+    return Decoded(elements, outcomes)
+
+
+def _times(cells: list[Any]) -> list[int | str]:
+    """Each in milliseconds, or why it is no time."""
+    column = column_of(cells) if len(cells) >= FEWEST_AT_ONCE else None
+    if column is None or (millis := millis_of(column, _TIMES)) is None:
+        return list(map(_time, cells))
+    times: list[int | str] = millis.tolist()
+    for row in np.flatnonzero(millis == DOUBTFUL).tolist():
+        times[row] = _time(cells[row])
+    return times
+
+
+def _time(cell: Any) -> int | str:
+    try:
+        return _TIMES.millis(cell)
+    except Exception as error:  # the user's own function may give anything
+        return _cause(error)
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
