@@ -143,9 +143,9 @@ _WATCH = [
         "SRC",
         "A topic of summaries, a growing file of them, or `-` for standard input.",
         more="A file is uncompressed JSON Lines or Avro. It is shown whole, with what is appended, and need not exist "
-        "yet. Of a Kafka topic, about the last 20,000 messages are shown and what follows, and no offset is committed. "
-        "A Pub/Sub topic is shown from now on, through a subscription that is deleted on exit. An existing "
-        "subscription is refused, since its consumer would lose messages.",
+        "yet. Of a Kafka topic, about the last 20,000 messages are shown, or all if it is compacted, and what follows. "
+        "No offset is committed. A Pub/Sub topic is shown from now on, through a subscription that is deleted on exit. "
+        "An existing subscription is refused, since its consumer would lose messages.",
     ),
     _own("--port", "N", "The port on 127.0.0.1. Default: a free one.", parse=int, default=0),
 ]

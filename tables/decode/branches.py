@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +32,8 @@ class Condition(NamedTuple):
     def parse(cls, text: str) -> "Condition":
         if not (match := _CONDITION.fullmatch(text)):
             raise ValueError(f"--where {text} is not of the form FIELD=A,B or FIELD!=A,B. A value may hold *.")
-        values = (_PIECE.findall(value.strip()) for value in _VALUE.findall(match[3]))
+        spellings = dict.fromkeys(normalize(form, match[3]) for form in ("NFC", "NFD"))  # of letters with accents
+        values = (_PIECE.findall(value.strip()) for each in spellings for value in _VALUE.findall(each))
         patterns = ("".join(".*" if star else re.escape(a or b) for a, star, b in pieces) for pieces in values)
         return cls(match[1], bool(match[2]), "|".join(patterns))
 
@@ -59,6 +61,10 @@ class Branch(NamedTuple):
     @property
     def fields(self) -> list[str]:
         return [*(condition.field for condition in self.conditions), *filter(None, [self.key])]
+
+    def with_fields(self, spelt: Callable[[str], str]) -> "Branch":
+        conditions = [condition._replace(field=spelt(condition.field)) for condition in self.conditions]
+        return Branch(conditions, self.name, self.key and spelt(self.key))
 
     def column(self, role: str) -> str:
         """The name of its `wanted`, `key` or `id` among the routes."""

@@ -53,6 +53,7 @@ def table(rows):
         ("f=/a?x=[1]*", ["/a?x=[1]", "/a?x=[1]\né", "/ab?x=1"], [1, 1, 0]),
         (r"f=a\,b,\*,c\d", ["a,b", "a", "*", "x", r"c\d"], [1, 0, 1, 0, 1]),
         ("f=*bot*,new york", ["a bot b", "bot", "new york", "york"], [1, 1, 1, 0]),
+        ("f=café", ["café", "cafe\u0301", "cafe"], [1, 1, 0]),
         ("f=5*", [503, 200, None], [1, 0, 0]),
         ("f=7", [7.0, 7.5], [1, 0]),
         ("f=true", [True, False, None], [1, 0, 0]),
@@ -95,6 +96,11 @@ def test_a_bad_row_that_passes_and_one_that_cannot_be_parsed_are_still_rejected(
 def test_a_misspelt_field_or_an_expression_is_an_error(run, condition, message):
     result = run("clicks", lines(ROWS), "--user=user", f"--where={condition}")
     assert (result.status, message in result.stderr, result.summaries) == (1, True, [])
+
+
+def test_a_field_of_a_file_is_found_whatever_its_case(run):
+    result = run("clicks", table(ROWS), "--user=user", "--window=1h", "--where=AGENT!=robot")
+    assert "240 events summarized, 60 left out" in result.stderr
 
 
 def test_a_filter_that_leaves_nothing_gets_a_warning(run):
