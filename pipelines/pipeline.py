@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 from rollsieve.encoding.arrow_types import python_values
@@ -146,6 +147,7 @@ class Pipeline(PipelineOptions, ABC):
     def open(self, pattern: str, scratch: str) -> Input:
         """The files of the events."""
         sample = self.sample_files(pattern, scratch)
+        self.branches = [branch.with_fields(partial(_as_spelt, sample)) for branch in self.branches]
         if (schema := self.given_schema()) is None:
             return Input.of(sample, self.infer(sample), self.branches)
         self.check_time(schema)
@@ -285,6 +287,11 @@ class Pipeline(PipelineOptions, ABC):
     def _refuse_on_stream(self, option: str, reason: str) -> None:
         if getattr(self, option):
             raise ValueError(f"--{option.replace('_', '-')} is for files, and cannot work on a topic: {reason}")
+
+
+def _as_spelt(sample: Sample, field: str) -> str:
+    alike = sample.called(simplified(field))
+    return alike[0] if len(alike) == 1 and not sample.has(field) else field
 
 
 def only(schema: Schema, *content: str) -> Schema:

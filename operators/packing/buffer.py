@@ -93,7 +93,9 @@ def thinned(events: Batch, config: OperatorConfig) -> Batch:
     )
     if len(distinct := np.unique(dimensions)) > 1:
         return Batch.merge([thinned(events.take(np.flatnonzero(dimensions == each)), config) for each in distinct])
-    return Batch.concatenate(list(map(settings.thinned, _slices(events, settings.grid))))
+    slices = list(_slices(events, settings.grid))
+    kept = list(map(settings.thinned, slices))
+    return events if kept == slices else Batch.concatenate(kept)
 
 
 def _slices(events: Batch, grid: Grid) -> Iterator[Batch]:

@@ -61,12 +61,15 @@ COMMANDS = {
         ),
     ),
     "clicks": Command(
-        "Pick the most different vectors of features, or the most typical ones.",
+        "Pick the pages that reach the most users, or the most different or typical vectors.",
         "--input SRC",
-        ("rollsieve clicks --input clicks.csv --features age,country --scale --window 10000 --slide 1000",),
         (
-            "An event is a visit with features, or any other vector, such as an embedding. An item's `data` has its "
-            "`features`, and any `categories`.",
+            "rollsieve clicks --input views.csv --user user_id --id url --window 24h --slide 10m",
+            "rollsieve clicks --input clicks.csv --features age,country --scale --window 10000 --slide 1000",
+        ),
+        (
+            "With --user, an event is a user at a page. Otherwise it is a visit with features, or any other vector, "
+            "such as an embedding, and an item's `data` has its `features` and any `categories`.",
         ),
     ),
     "checkins": Command(

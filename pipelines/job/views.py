@@ -65,9 +65,8 @@ def selected(traced: Traced, branch: Branch, grid: Grid) -> Traced:
         late = np.flatnonzero(wanted & (closed != UNTIMED) & (times < grid.last_end(closed))).tolist()
         causes |= {row: f"late: the watermark has passed {format_millis(int(times[row]))}" for row in late}
     if branch.key is not None:
-        causes |= dict.fromkeys(
-            np.flatnonzero(wanted & (sizes_of(columns[KEY]) == 0)).tolist(), f"{branch.key} is missing"
-        )
+        keyless = np.flatnonzero(wanted & (sizes_of(columns[KEY]) == 0)).tolist()
+        causes |= dict.fromkeys(keyless, f"{branch.key} is missing")
     rejected = [SkippedEvent(None, None, None, traced.origins[row], cause) for row, cause in causes.items()]
     wanted[list(causes)] = False
     table, places = traced.table.from_pydict(columns), np.flatnonzero(wanted)

@@ -94,7 +94,7 @@ def polled(polls, transform, scratch, sample=()):
         read.infer(as_messages(sample), last_chance=True)
     for rows in polls:
         read = reader_of(transform, scratch, json.loads(json.dumps(getattr(read, "schema", None))))
-        elements, outcomes = read(as_messages(rows))
+        elements, outcomes, *_ = read(as_messages(rows))
         tables += [table for table, _ in elements]
         rejects += [(row["id"], cause) for row, cause in zip(rows, outcomes, strict=True) if isinstance(cause, str)]
     with batch_pipeline() as pipeline:

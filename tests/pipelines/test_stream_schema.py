@@ -35,7 +35,7 @@ def reader(transform, sample):
 
 def read(decoder, rows):
     """For each message its cause of rejection, or its id, its time in seconds and its data."""
-    elements, outcomes = decoder(messages(rows))
+    elements, outcomes, *_ = decoder(messages(rows))
     events = [
         (json.dumps(origin.value.decode()), {"id": row["id"], "time": row["time"].timestamp(), **(row["data"] or {})})
         for traced, _ in elements

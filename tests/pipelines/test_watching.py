@@ -1,5 +1,6 @@
 """What `rollsieve watch` reads and remembers. Its page is tested in a browser, with the engines."""
 
+import gc
 import importlib
 import json
 import random
@@ -60,10 +61,15 @@ def test_memory_stays_within_its_bound_however_many_keys_come():
     recent = Recent(most_bytes=500_000)
     for number in range(1500):
         recent.add(summary(f"key {number // 2:04}", number))
+    assert recent.shown("", None)["data"]["keys"][-1][0] == json.loads(recent.newest())[-1]["key"] == "key 0749"
+    # What it frees, since the interpreter's own tables may have grown meanwhile.
+    gc.collect()
     held = tracemalloc.get_traced_memory()[0]
+    del recent
+    gc.collect()
+    held -= tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert 200_000 < held < 1_000_000
-    assert recent.shown("", None)["data"]["keys"][-1][0] == json.loads(recent.newest())[-1]["key"] == "key 0749"
 
 
 def timed(view, key, second, *ids):
