@@ -69,7 +69,6 @@ cdef int write_records(JsonWriter writer, records, int (*write_fields)(JsonWrite
         write_fields(after(writer, b"[{") if first else after(writer, b"}, {"), record)
         first = False
     after(writer, b"[]" if first else b"}]")
-    return 0
 
 
 cdef inline JsonWriter after(JsonWriter writer, const char* text):

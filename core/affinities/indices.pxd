@@ -7,4 +7,3 @@ cdef inline int check_indices(const int64_t[::1] indices, Py_ssize_t points) exc
     for i in range(indices.shape[0]):
         if not 0 <= indices[i] < points:
             raise IndexError(f"point {indices[i]} of {points}")
-    return 0

@@ -153,7 +153,6 @@ cdef class TokenIndex:
                     self.holder_at[free[self.token_at[entry]]] = row
                     free[self.token_at[entry]] += 1
         self.inverted = True
-        return 0
 
 
 cdef inline void add_marks(int32_t* counts, const unsigned char* marks) noexcept nogil:

@@ -59,7 +59,6 @@ cdef class RandomSample(Algorithm):
         append(&self.candidates, item)
         if self.candidates.size >= self.thin_at:
             self.thin()
-        return 0
 
     cdef int thin(self) except -1 nogil:
         cdef Peaks draws = no_peaks()
@@ -77,7 +76,6 @@ cdef class RandomSample(Algorithm):
         finally:
             clear_peaks(&draws)
             clear(&kept)
-        return 0
 
     cdef void expire(self, int64_t start) noexcept nogil:
         drop_before(&self.candidates, start)

@@ -88,7 +88,6 @@ cdef class Bidirectional(Algorithm):
         self.sifted = self.waiting.at[self.waiting.size - 1].position
         clear(&self.waiting)
         clear(&self.heads)
-        return 0
 
     cdef inline double gain_if_taken(self, Py_ssize_t i, Item* item) except -1 nogil:
         """The gain if sieve i takes the item, and else 0. Its thresholds that refuse become a sieve of their own."""
@@ -166,7 +165,6 @@ cdef class Bidirectional(Algorithm):
             if not DBL_MIN <= low < high:
                 raise ValueError(f"a sieve has the thresholds {low} to {high}")
             load_selection(&self.add(low, high, after, upto).chosen, stock, chosen, self.k)
-        return 0
 
 
 cdef void drop_sieves(Bidirectional algorithm, int64_t start) noexcept nogil:

@@ -64,7 +64,6 @@ cdef class Bounds(Observer):
             for value in block.singles.values[:block.singles.size]:
                 if not note(singles, value, self.k):
                     break
-        return 0
 
     cdef double constrained_singles(self) except -1 nogil:
         """The most that the single values of a set within the limits add up to."""
@@ -102,7 +101,6 @@ cdef class Bounds(Observer):
         cdef bint due = not count or 2 * (end - self.witnesses[count - 1].since) >= end - start
         if due and count < MOST_WITNESSES and expected < bound:
             assign(&self.add_witness(end).chosen, chosen)
-        return 0
 
     cdef Block* add_block(self) except NULL nogil:
         self.blocks = <Block*>resize(self.blocks, (self.block_count + 1) * sizeof(Block))
@@ -120,7 +118,6 @@ cdef class Bounds(Observer):
         cdef Witness* witness
         for witness in self.witnesses[:self.witness_count]:
             extend(held, &witness.chosen.members)
-        return 0
 
     cdef object dump(self):
         cdef Witness* witness
@@ -152,7 +149,6 @@ cdef class Bounds(Observer):
             for value in gains:
                 note(&witness.gains, value, self.k)
             load_ceiling(&witness.constrained_gains, ceiling[0] if ceiling else (), &self.limits)
-        return 0
 
 
 cdef int note_constrained(Bounds bounds, Item* item) except -1 nogil:

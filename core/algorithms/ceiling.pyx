@@ -26,7 +26,6 @@ cdef int note_gain(Ceiling* ceiling, const Item* item, double gain, const Limits
         enter(ceiling, BY_ID, Entry(gain, gain, 0, id), limits)
     if has_budget(limits):
         enter(ceiling, BY_DENSITY, Entry(density(gain, item.cost), gain, item.cost, 0), limits)
-    return 0
 
 
 cdef inline int enter(Ceiling* ceiling, int kind, Entry entry, const Limits* limits) except -1 nogil:
@@ -50,7 +49,6 @@ cdef inline int enter(Ceiling* ceiling, int kind, Entry entry, const Limits* lim
         ranking.entries[place] = ranking.entries[place - 1]
         place -= 1
     ranking.entries[place] = entry
-    return 0
 
 
 cdef inline Py_ssize_t room_for(int kind, const Limits* limits) noexcept nogil:
@@ -63,7 +61,6 @@ cdef int merge_ceiling(Ceiling* ceiling, const Ceiling* other, const Limits* lim
     for kind in range(KINDS):
         for i in range(other.rankings[kind].size):
             enter(ceiling, kind, other.rankings[kind].entries[i], limits)
-    return 0
 
 
 cdef double height(const Ceiling* ceiling, const Limits* limits, Oracle oracle) noexcept nogil:
@@ -136,7 +133,6 @@ cdef int load_ceiling(Ceiling* ceiling, dumped, const Limits* limits) except -1:
         if not (0 <= kind < KINDS and gain > 0 and cost >= 0):
             raise ValueError(f"a stored gain is {gain} at the cost {cost}")
         enter(ceiling, kind, Entry(density(gain, cost) if kind == BY_DENSITY else gain, gain, cost, label), limits)
-    return 0
 
 
 cdef inline double density(double gain, double cost) noexcept nogil:

@@ -59,7 +59,6 @@ cdef int constrained_greedy(
     finally:
         empty(&best)
         empty(&trial)
-    return 0
 
 
 cdef inline double lazy_greedy(
@@ -295,7 +294,6 @@ cdef int swap(
         empty(&rest)
         empty(&staying)
         free(bounds)
-    return 0
 
 
 cdef int admit_from(Selection* part, const Selection* whole, Py_ssize_t first, Oracle oracle) except -1 nogil:
@@ -304,7 +302,6 @@ cdef int admit_from(Selection* part, const Selection* whole, Py_ssize_t first, O
     empty(part)
     for i in range(first, whole.members.size):
         admit(part, whole.members.at[i], gain_of(part, whole.members.at[i], oracle, 0))
-    return 0
 
 
 cdef inline Py_ssize_t row_of(const Item* member, const Items* pool) noexcept nogil:

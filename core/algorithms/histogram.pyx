@@ -58,7 +58,6 @@ cdef class SmoothHistogram(Algorithm):
                 improved |= sift(instance, item, self.rule, limits, self.oracle)
         if improved:
             prune(self)
-        return 0
 
     cdef void expire(self, int64_t start) noexcept nogil:
         # Keep one expired instance: only it covers the whole window, which the upper bound needs.
@@ -81,7 +80,6 @@ cdef class SmoothHistogram(Algorithm):
         cdef Py_ssize_t i
         for i in range(self.count):
             collect(&self.instances[i], held)
-        return 0
 
     cdef object dump(self):
         cdef MsgpackWriter instances = MsgpackWriter()
@@ -95,7 +93,6 @@ cdef class SmoothHistogram(Algorithm):
         self.slide_is_new, self.newest, instances = dumped
         for instance in instances:
             load_instance(add_instance(self), stock, instance, self.rule)
-        return 0
 
 
 cdef void prune(SmoothHistogram histogram) noexcept nogil:

@@ -26,7 +26,6 @@ cdef class Incumbents(Observer):
                 item.references += 1
                 release(self.members.at[i])
                 self.members.at[i] = item
-        return 0
 
     cdef void expire(self, int64_t start) noexcept nogil:
         drop_before(&self.members, start)
@@ -72,7 +71,6 @@ cdef int without(
     for i in range(members.size):
         if i != left_out and fits(rest, members.at[i], limits) and (gain := gain_of(rest, members.at[i], oracle, 0)):
             admit(rest, members.at[i], gain)
-    return 0
 
 
 cdef int exchange(Selection* kept, const Items* challengers, const Limits* limits, Oracle oracle) except -1 nogil:

@@ -41,4 +41,3 @@ cdef inline int append(Items* items, Item* item) except -1 nogil:
     items.at[items.size] = item
     items.size += 1
     item.references += 1
-    return 0

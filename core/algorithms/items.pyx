@@ -47,7 +47,6 @@ cdef int prepare(Item* item, Oracle oracle) except -1 nogil:
     forget(&item.memo)
     oracle.prepare(item)
     item.memo.generation = oracle.generation
-    return 0
 
 
 cdef void destroy(Item* item) noexcept nogil:
@@ -58,14 +57,12 @@ cdef void destroy(Item* item) noexcept nogil:
 cdef int enlarge(Items* items) except -1 nogil:
     items.at = <Item**>resize(items.at, (2 * items.capacity + 12) * sizeof(Item*))
     items.capacity = 2 * items.capacity + 12
-    return 0
 
 
 cdef int extend(Items* items, const Items* more) except -1 nogil:
     cdef Py_ssize_t i
     for i in range(more.size):
         append(items, more.at[i])
-    return 0
 
 
 cdef void clear(Items* items) noexcept nogil:
@@ -129,4 +126,3 @@ cdef int extend_by_position(Items* items, const Items* stock, positions) except 
         if low == stock.size or stock.at[low].position != position:
             raise ValueError(f"no item is stored for position {position}")
         append(items, stock.at[low])
-    return 0

@@ -73,13 +73,11 @@ cdef class Reserve(Observer):
         extend(&self.kept, &self.waiting)
         clear(&self.waiting)
         self.block_end, self.earlier_parts = self.slide + self.slides_per_block, self.part_count
-        return 0
 
     cdef int close_part(self) except -1 nogil:
         cdef Part* part = self.add_part(thin(&self.waiting, &self.limits, self.oracle))
         part.picks, self.waiting = self.waiting, no_items()
         self.part_end = self.slide + self.slides_per_part
-        return 0
 
     cdef Part* add_part(self, double value) except NULL nogil:
         self.parts = <Part*>resize(self.parts, (self.part_count + 1) * sizeof(Part))

@@ -60,4 +60,3 @@ cdef inline int admit(Selection* selection, Item* item, double gain) except -1 n
     append(&selection.members, item)
     selection.value += gain
     selection.spent += item.cost
-    return 0

@@ -22,7 +22,6 @@ cdef int catch_up(Selection* selection, Oracle oracle) except -1 nogil:
             prepare(member, oracle)
         oracle.add(&selection.memo, member)
         selection.absorbed += 1
-    return 0
 
 
 cdef int assign(Selection* selection, const Selection* source) except -1 nogil:
@@ -38,7 +37,6 @@ cdef int assign(Selection* selection, const Selection* source) except -1 nogil:
     for i in range(common, source.members.size):
         append(members, source.members.at[i])
     selection.value, selection.spent = source.value, source.spent
-    return 0
 
 
 cdef void empty(Selection* selection) noexcept nogil:
@@ -58,4 +56,3 @@ cdef int load_selection(Selection* selection, const Items* stock, dumped, Py_ssi
     extend_by_position(&selection.members, stock, positions)
     for i in range(selection.members.size):
         selection.spent += selection.members.at[i].cost
-    return 0

@@ -157,7 +157,6 @@ cdef class AlgorithmSelector:
         self.reserve.collect(held)
         self.incumbents.collect(held)
         sort_distinct(held)
-        return 0
 
     def items_held(self):
         cdef Items held = no_items()

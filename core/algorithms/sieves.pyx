@@ -109,7 +109,6 @@ cdef int insert(Instance* instance, Py_ssize_t i, double low, double high) excep
         memmove(instance.sieves + i + 1, instance.sieves + i, (instance.count - i) * sizeof(Sieve))
     instance.sieves[i] = Sieve(low, high, no_selection())
     instance.count += 1
-    return 0
 
 
 cdef void remove(Instance* instance, Py_ssize_t i) noexcept nogil:
@@ -147,7 +146,6 @@ cdef int dump_instance(const Instance* instance, MsgpackWriter writer) except -1
         writer.real(sieve.low)
         writer.real(sieve.high)
         write_selection(&sieve.chosen, writer)
-    return 0
 
 
 cdef int write_selection(const Selection* selection, MsgpackWriter writer) except -1:
@@ -158,7 +156,6 @@ cdef int write_selection(const Selection* selection, MsgpackWriter writer) excep
     writer.array(selection.members.size)
     for member in selection.members.at[:selection.members.size]:
         writer.integer(member.position)
-    return 0
 
 
 cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule) except -1:
@@ -170,4 +167,3 @@ cdef int load_instance(Instance* instance, const Items* stock, dumped, Rule rule
             raise ValueError(f"a sieve has the thresholds {low} to {high}")
         insert(instance, instance.count, low, high)
         load_selection(&instance.sieves[instance.count - 1].chosen, stock, chosen, rule.k - 1)
-    return 0

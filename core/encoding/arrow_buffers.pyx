@@ -183,4 +183,3 @@ cdef int check_offsets(const int64_t[::1] offsets, Py_ssize_t limit) except -1:
             fit &= offsets[i] <= offsets[i + 1]
     if not fit:
         raise ValueError("an array's offsets run backwards, or beyond its values")
-    return 0

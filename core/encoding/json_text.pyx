@@ -111,7 +111,6 @@ cdef class JsonWriter:
         if number >= 10:
             self.integer(number // 10)
         extended(&self.output, 1)[0] = ord("0") + number % 10
-        return 0
 
     cdef int verbatim(self, str text) except -1:
         cdef Py_ssize_t size

@@ -98,7 +98,6 @@ cdef class MsgpackWriter:
         place[0] = marker
         for i in range(size):
             place[size - i] = bits >> (8 * i)
-        return 0
 
     cdef object packed(self):
         return Packed(self.output.start[:self.output.size])

@@ -26,7 +26,6 @@ cdef class Numbering:
     cdef int reserve(self, Py_ssize_t more) except -1 nogil:
         while 4 * (self.count + more) > (<Py_ssize_t>1) << self.bits:
             self.rehash(self.bits + 1)
-        return 0
 
     cdef int rehash(self, int bits) except -1 nogil:
         cdef Entry* old = self.table
@@ -40,7 +39,6 @@ cdef class Numbering:
             if old[place].rank:
                 entry_for(table, bits, old[place].code)[0] = old[place]
         free(old)
-        return 0
 
 
 def numbered(const uint64_t[:] codes):

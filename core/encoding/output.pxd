@@ -25,4 +25,3 @@ cdef inline char* extended(Output* output, Py_ssize_t size) except NULL:
 
 cdef inline int append(Output* output, const char* start, Py_ssize_t size) except -1:
     memcpy(extended(output, size), start, size)
-    return 0

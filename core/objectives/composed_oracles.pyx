@@ -11,7 +11,6 @@ from rollsieve.objectives.oracle cimport Item, Memo, Oracle, forget, resize, zer
 cdef class ScoreOracle(Oracle):
     cdef int prepare(self, Item* item) except -1 nogil:
         item.single = (<const double*>item.event.features.start)[0] if item.event.features.size == 8 else 0
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         return 0
@@ -70,13 +69,11 @@ cdef class SumOracle(Oracle):
         cdef Py_ssize_t i
         for i in range(self.count):
             (<Oracle>self.terms[i].oracle).start(&parts[i].memo)
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.count):
             (<Oracle>self.terms[i].oracle).add(&part(chosen, i).memo, part(&item.memo, i))
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         cdef double gain = 0, own
@@ -154,7 +151,6 @@ cdef class GivenOracle(Oracle):
         view.position, view.event = item.position, item.event
         self.inner.prepare(view)
         item.single = min(self.inner.gain(&self.only_given, view, 0), view.single)
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         cdef Item* item
@@ -167,7 +163,6 @@ cdef class GivenOracle(Oracle):
                 self.inner.prepare(item)
                 item.memo.generation = self.generation
             self.inner.add(chosen, item)
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         return self.inner.add(chosen, <Item*>item.memo.pointer)

@@ -95,13 +95,11 @@ cdef class CoverageOracle(Oracle):
 
         self.carried += <Py_ssize_t>item.single
         item.single = distinct
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         cdef Covered* covered = <Covered*>resize(NULL, sizeof(Covered))
         covered.bitset, covered.listed, covered.questions = Bitset(0, NULL), 0, 0
         chosen.pointer, chosen.dispose = covered, free_covered
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef Covered* covered = <Covered*>chosen.pointer
@@ -158,13 +156,11 @@ cdef class CoverageOracle(Oracle):
             self.marked[i], self.marks[touched.numbers[i]] = touched.numbers[i], i + 1
         self.marking += 1
         self.marked_count, touched.marking = touched.tokens, -self.marking
-        return 0
 
     cdef int unlist(self, Covered* covered) except -1 nogil:
         while covered.listed:
             covered.listed -= 1
             self.cover(&covered.bitset, covered.members[covered.listed])
-        return 0
 
     cdef int cover(self, Bitset* bitset, const Words* touched) except -1 nogil:
         cdef Py_ssize_t i
@@ -172,7 +168,6 @@ cdef class CoverageOracle(Oracle):
             if touched.words[i].index >= bitset.length:
                 lengthen(bitset, self.tokens.count // 64 + 1)
             bitset.bits[touched.words[i].index] |= touched.words[i].bits
-        return 0
 
     cdef void compact(self) noexcept nogil:
         # A new generation renumbers the items still held, so it must be paid for by as many new tokens.
@@ -199,7 +194,6 @@ cdef inline int lengthen(Bitset* bitset, Py_ssize_t length) except -1 nogil:
         bitset.bits = <uint64_t*>resize(bitset.bits, length * sizeof(uint64_t))
         memset(bitset.bits + bitset.length, 0, (length - bitset.length) * sizeof(uint64_t))
         bitset.length = length
-    return 0
 
 
 cdef void free_covered(void* covered) noexcept nogil:

@@ -40,18 +40,15 @@ cdef class FacilityOracle(Oracle):
         for i in range(self.points):
             near[i] = max(similarity(self.kernel, x, self.reference + i * self.dimensions, length, scale), 0)
             item.single += near[i]
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         chosen.pointer, chosen.dispose = zeros(self.points * sizeof(double)), free
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef double* best = <double*>chosen.pointer
         cdef Py_ssize_t i
         for i in range(self.points):
             best[i] = max(best[i], (<const double*>item.memo.pointer)[i])
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         cdef const double* best = <const double*>chosen.pointer
@@ -83,11 +80,9 @@ cdef class MatrixOracle(Oracle):
             with gil:
                 raise IndexError(item.position)
         item.single = self.excess(item, &self.nothing[0])
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         chosen.pointer, chosen.dispose = zeros(self.columns * sizeof(float)), free
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef float* best = <float*>chosen.pointer
@@ -95,7 +90,6 @@ cdef class MatrixOracle(Oracle):
         cdef Py_ssize_t column
         for column in range(self.columns):
             best[column] = max(best[column], row[column])
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         return self.excess(item, <const float*>chosen.pointer)
@@ -136,11 +130,9 @@ cdef class RoundedOracle(Oracle):
             with gil:
                 raise IndexError(item.position)
         item.single = self.excess(item, &self.nothing[0])
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         chosen.pointer, chosen.dispose = zeros(self.columns * sizeof(int16_t)), free
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef int16_t* best = <int16_t*>chosen.pointer
@@ -148,7 +140,6 @@ cdef class RoundedOracle(Oracle):
         cdef Py_ssize_t column
         for column in range(self.columns):
             best[column] = max(best[column], row[column])
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         return self.excess(item, <const int16_t*>chosen.pointer)

@@ -31,7 +31,6 @@ cdef class ListOracle(Oracle):
             with gil:
                 raise IndexError(item.position)
         item.single = self.worth(item.position, &self.everything[0])
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         cdef double* uncovered = <double*>resize(NULL, self.weights.shape[0] * sizeof(double))
@@ -39,7 +38,6 @@ cdef class ListOracle(Oracle):
         chosen.pointer, chosen.dispose = uncovered, free
         for element in range(self.weights.shape[0]):
             uncovered[element] = 1
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef double* uncovered = <double*>chosen.pointer
@@ -50,7 +48,6 @@ cdef class ListOracle(Oracle):
                 uncovered[element] *= self.surplus[row] / self.weights[element]
             else:
                 uncovered[element] = 0
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         return self.worth(item.position, <const double*>chosen.pointer)

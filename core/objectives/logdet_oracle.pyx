@@ -73,13 +73,11 @@ cdef class LogDetOracle(Oracle):
         cdef double scale = scale_of(self.kernel, x, item.event.features.size // 8)
         vector[0] = Vector(scale, 2 if scale else 1, item.position, 1 if scale else 0, 0, 0, FIRST_ROOM, 0)
         item.memo.pointer, item.memo.dispose, item.single = vector, free, 0.5 * log(2) if scale else 0
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         cdef Factor* factor = new_factor(FIRST_ROOM)
         self.factors += 1
         factor.serial, chosen.pointer, chosen.dispose = self.factors, factor, free_factor
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         cdef Factor* factor = <Factor*>chosen.pointer
@@ -100,7 +98,6 @@ cdef class LogDetOracle(Oracle):
         factor.members[factor.size] = item
         factor.size += 1
         factor.next_remainder = 0
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         cdef Factor* factor = <Factor*>chosen.pointer

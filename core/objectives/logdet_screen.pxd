@@ -58,7 +58,6 @@ cdef inline int extend_screen(Screen* screen, const double* lower, Span features
         if fabs(entry) > 1e-15:  # subnormal products are slow
             screen.inverse[panel_start(row) + i * LANES + lane] = entry
     screen.size += 1
-    return 0
 
 
 cdef inline void* grown(void* block, size_t old_length, size_t length, size_t width) except NULL nogil:

@@ -43,7 +43,6 @@ cdef class Survey:
         self.weights = self.signs + most_moves
         for i in range(padded):
             self.variances[i] = 1
-        return 0
 
     cdef int move(self, Py_ssize_t row, int sign, double* estimates) except -1 nogil:
         cdef Py_ssize_t block, lane, i, stride = self.most_moves * LANES
@@ -66,7 +65,6 @@ cdef class Survey:
         self.moves += 1
         for i in range(self.size):
             estimates[i] = half_log1p(variances[i])
-        return 0
 
     cdef void close(self) noexcept nogil:
         free(self.points)
@@ -100,7 +98,6 @@ cdef int fill_similarities(Survey survey, const Point* member) except -1 nogil:
         column.size = survey.size
         for i in range(survey.size):
             column.entries[i] = Similarity(survey.points[i].position, survey.similarities[i])
-    return 0
 
 
 cdef KernelColumn* column_of(Survey survey, int64_t position) except NULL nogil:

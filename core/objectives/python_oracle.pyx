@@ -17,17 +17,14 @@ cdef class PythonOracle(Oracle):
         with gil:
             keep(&item.memo, plain.unpack(item.event.features.start[:item.event.features.size]))
             item.single = self.ask(self.objective.start(), item)
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         with gil:
             keep(chosen, self.objective.start())
-        return 0
 
     cdef int add(self, Memo* chosen, Item* item) except -1 nogil:
         with gil:
             keep(chosen, self.objective.add(<object>chosen.pointer, <object>item.memo.pointer))
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         with gil:

@@ -47,7 +47,6 @@ cdef class SeparableOracle(Oracle):
         for i in range(count):
             weights[i] = self.weight_of(amounts[i].token)
             item.single += weights[i] * self.rise(0, amounts[i].amount)
-        return 0
 
     cdef int start(self, Memo* chosen) except -1 nogil:
         cdef Levels* levels = <Levels*>zeros(sizeof(Levels))
@@ -66,7 +65,6 @@ cdef class SeparableOracle(Oracle):
             levels.size += not entry.amount
             entry.token = amounts[i].token
             entry.amount += amounts[i].amount * (1 - entry.amount if self.curve == CHANCE else 1)
-        return 0
 
     cdef double gain(self, Memo* chosen, Item* item, double floor) except -1 nogil:
         cdef const Amount* amounts = <const Amount*>item.event.features.start
@@ -118,7 +116,6 @@ cdef int rehash(Levels* levels, int bits) except -1 nogil:
         if old.table[i].amount:
             find(levels, old.table[i].token)[0] = old.table[i]
     free(old.table)
-    return 0
 
 
 cdef void free_levels(void* levels) noexcept nogil:
