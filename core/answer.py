@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rollsieve.sampling.doubts import Doubt
-from rollsieve.selector import Pick, Rise
+from rollsieve.selector import Doubt, Pick, Rise
 from rollsieve.settings import Settings
 from rollsieve.summaries import NO_KEY as NO_KEY
 from rollsieve.summaries import SummaryMaker, ids_of

@@ -19,12 +19,11 @@ from rollsieve.objectives.oracle import Oracle
 from rollsieve.objectives.reach import PooledUsers, Users, UserSampling
 from rollsieve.objectives.vectors import positive
 from rollsieve.objectives.window_defined import SAMPLED_NAMES, Sampled, Sampling, WindowDefined
+from rollsieve.reach.sample import thinned_slice
 from rollsieve.reach.selector import ReachSelector
-from rollsieve.reach.thinning import thinned_slice
-from rollsieve.sampling.doubts import Doubt
 from rollsieve.sampling.rows import thinned_slide
 from rollsieve.sampling.selector import SampleSelector
-from rollsieve.selector import Selector
+from rollsieve.selector import Doubt, Selector
 from rollsieve.times import Duration, parse_duration
 from rollsieve.windows import MOST_EVENTS, CountWindow, Grid, TimeWindow, Window, grid_of, whole_number
 
@@ -124,9 +123,8 @@ class Settings:
 
     @cached_property
     def limits(self) -> Limits:
-        return Limits(
-            k=self.k, budget=self.budget or math.inf, per_group=self.per_group or 0, one_per_id=self.one_per_id
-        )
+        budget = self.budget or math.inf
+        return Limits(k=self.k, budget=budget, per_group=self.per_group or 0, one_per_id=self.one_per_id)
 
     @cached_property
     def given_dimensions(self) -> int | None:
@@ -185,9 +183,8 @@ class Settings:
         if not isinstance(self.objective, WindowDefined):
             return None
         slides = 1 if self.growing else -(-self.grid.size // self.grid.slide)
-        return self.objective.sampling(
-            slides, math.inf if self.timed else self.grid.size, whole_window=self.algorithm == "greedy"
-        )
+        most_events = math.inf if self.timed else self.grid.size
+        return self.objective.sampling(slides, most_events, whole_window=self.algorithm == "greedy")
 
     def thinned(self, events: Batch) -> Batch:
         """Sorted events between which no window starts or ends, with tallies in place of those that no sample needs."""
@@ -232,17 +229,15 @@ class Settings:
             "rising": self.rising_length,
         }
         offset = [self.grid.phase] if self.timed and self.grid.phase else []
-        return plain.pack(
-            {
-                "objective": describe(self.objective),
-                "k": self.k,
-                "window": ["time" if self.timed else "count", self.grid.size, self.grid.slide, *offset],
-                "epsilon": self.epsilon,
-                "algorithm": self.algorithm,
-                "refine": self.refine,
-                **{name: value for name, value in optional.items() if value is not None},
-            }
-        )
+        required = {
+            "objective": describe(self.objective),
+            "k": self.k,
+            "window": ["time" if self.timed else "count", self.grid.size, self.grid.slide, *offset],
+            "epsilon": self.epsilon,
+            "algorithm": self.algorithm,
+            "refine": self.refine,
+        }
+        return plain.pack(required | {name: value for name, value in optional.items() if value is not None})
 
     @cached_property
     def fingerprint(self) -> bytes:
@@ -253,17 +248,13 @@ class Settings:
         """The inverse of `packed`. A user-written objective must be given again."""
         stored = plain.unpack(packed)
         described, (kind, size, slide, *offset) = stored.pop("objective"), stored.pop("window")
-        window = (
-            TimeWindow(f"{size}ms", f"{slide}ms", offset=f"{sum(offset)}ms")
-            if kind == "time"
-            else CountWindow(size, slide)
-        )
+        timed = kind == "time"
+        window = TimeWindow(f"{size}ms", f"{slide}ms", offset=f"{sum(offset)}ms") if timed else CountWindow(size, slide)
         stored["given"] = Given(stored.get("given", ()))
         settings = cls.of(rebuild(described) if objective is None else objective, window=window, **stored)
         if settings.packed != packed:
-            raise StateError(
-                f"the state was made with the objective {described[0]} {described[1]!s:.200}, not this one"
-            )
+            saved = f"{described[0]} {described[1]!s:.200}"
+            raise StateError(f"the state was made with the objective {saved}, not this one")
         return settings
 
 

@@ -4,7 +4,7 @@ import functools
 import re
 from datetime import UTC, datetime, timedelta, timezone
 
-from rollsieve.time_text import MONTHS, full_year
+from rollsieve.times import MONTHS, full_year
 
 # These expressions mean the same to Python and to Arrow.
 _BLANKS = "[ \t\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]+"

@@ -1,4 +1,4 @@
-"""Takes one key's ordered events through a sketch, and starts a new sketch when the key returns from silence."""
+"""Takes each key's ordered events through a sketch, and starts a new sketch when the key returns from silence."""
 
 import logging
 from collections import deque
@@ -11,15 +11,18 @@ import numpy as np
 from rollsieve.answer import Answer
 from rollsieve.encoding.columns import Batch
 from rollsieve.excluded import NOTHING
-from rollsieve.operators.config import END, OperatorConfig
+from rollsieve.operators.config import COUNT_TICK, END, OperatorConfig
 from rollsieve.operators.open_sketches import OPEN_SKETCHES
-from rollsieve.operators.packing.buffer import spans
+from rollsieve.operators.packets import split_at
+from rollsieve.operators.packing.buffer import Buffer, spans
+from rollsieve.operators.packing.packer import PackedEvents
 from rollsieve.operators.skipped import SkippedEvent, skipped
 from rollsieve.operators.stage import Progress, Result, Stage
-from rollsieve.sampling.doubts import Doubt
 from rollsieve.screening import clashes, odd_dimensions
+from rollsieve.selector import Doubt
 from rollsieve.sketch import FOREVER, Sketch
 from rollsieve.summaries import SummaryMaker
+from rollsieve.times import UNTIMED
 
 _LOGGER = logging.getLogger(__name__)
 _WARNED: set[bytes] = set()  # the fingerprints of the settings whose sample this process has found too small
@@ -63,9 +66,8 @@ class Feeder(Stage):
         for start, stop in spans(self._config.due(batch.times)):
             slide = batch.rows(start, stop)
             yield from self._reach(slide.time(0))
-            slide, rejected = self._without(
-                slide, odd_dimensions(slide.features, self._sketch or Sketch(self._settings))
-            )
+            odd = odd_dimensions(slide.features, self._sketch or Sketch(self._settings))
+            slide, rejected = self._without(slide, odd)
             yield from rejected
             yield from self._feed_usable(slide)
 
@@ -160,3 +162,46 @@ class Feeder(Stage):
 
     def to_bytes(self) -> bytes:
         return b"" if self._sketch is None else OPEN_SKETCHES.store(self._sketch)
+
+
+class InProcess:
+    """The operator with no runner, for one reader whose events come in order, or nearly.
+
+    It gives the summaries of a bounded run over the same events, each as soon as its window has closed.
+
+    Attributes:
+        is_timed: Whether events wait for the watermark. If not, they go in as they were added.
+        closed: Events before this time are late, and must not be added.
+    """
+
+    def __init__(self, config: OperatorConfig) -> None:
+        self._config, self._waiting, self.closed = config, Buffer(config), UNTIMED
+        self._feeders: dict[bytes, Feeder] = {}
+        self.is_timed = config.settings.timed or config.idle_timeout is not None
+
+    def add(self, events: PackedEvents) -> None:
+        self._waiting.add(events)
+
+    def advance(self, watermark: int) -> Iterator[Result]:
+        """`END` ends the run."""
+        config, cut = self._config, END
+        if self.is_timed and watermark < END:
+            now = watermark - config.lateness
+            cut = config.settings.grid.last_end(now) if config.settings.timed else now - now % COUNT_TICK
+            if cut <= self.closed:
+                return
+            self.closed = cut
+        due, self._waiting = self._waiting, Buffer(config)
+        for key, batch in due.drain():
+            early, rest = split_at(batch, cut)
+            if len(rest):
+                self.add(PackedEvents([key], np.zeros(len(rest), np.int64), rest))
+            if len(early):
+                if key not in self._feeders:
+                    self._feeders[key] = Feeder.bounded(config, key)
+                # A copy, or a rare key's last events would keep alive all the batches that they were cut from.
+                yield from self._feeders[key].feed(early.take(np.arange(len(early))))
+        for key, feeder in list(self._feeders.items()) if self.is_timed or watermark == END else ():
+            yield from feeder.advance(cut)
+            if feeder.next_due() is None:
+                del self._feeders[key]

@@ -22,9 +22,8 @@ def in_groups(config: OperatorConfig, batches: Iterable[KeyedBatch]) -> Iterator
     for key, batch in batches:
         prefix = len(key).to_bytes(_LENGTH, "big") + key
         ids = Column.of([prefix + batch.ids[row] for row in range(len(batch))])
-        groups[zlib.crc32(key) % (config.key_groups or 1)].append(
-            Batch(batch.packed_times, ids, batch.features, batch.data)
-        )
+        group = zlib.crc32(key) % (config.key_groups or 1)
+        groups[group].append(Batch(batch.packed_times, ids, batch.features, batch.data))
     for group, members in groups.items():
         yield from ((b"%d" % group, batch) for batch in cut_to_size(Batch.merge(members)))
 

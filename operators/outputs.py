@@ -12,6 +12,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 NAMESPACE = "rollsieve"
 LATE, REJECTED, VERDICTS, LEASES = "late", "rejected", "verdicts", "leases"
+PACKETS = beam.typehints.KV[bytes, bytes]
 
 _GLOBAL = (GlobalWindow(),)
 

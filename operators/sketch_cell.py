@@ -1,26 +1,74 @@
-"""The cell of state that holds a key's stage from one timer to the next."""
+"""What a key keeps from one timer to the next: its stage, which only timers need, and a cursor for every packet."""
 
 import os
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import msgpack
 
-from rollsieve.encoding.envelope import reading
-from rollsieve.operators.backlog import Bag, stored_size
+from rollsieve.encoding.envelope import Kind, deserialize, reading, serialize
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.cursor import Cursor
 from rollsieve.operators.feeder import Feeder
 from rollsieve.operators.open_sketches import OPEN_SKETCHES, SKETCH_OVERHEAD, STORED_BYTES
-from rollsieve.operators.packets import Packet, in_order
+from rollsieve.operators.packets import BAGS, Bag, Packet, in_order, stored_size
 from rollsieve.operators.stage import Progress, Stage
 from rollsieve.sketch import Sketch
+from rollsieve.times import UNTIMED
 
 PART_SIZE = 1 << 22  # bytes in one value of state. Dataflow stalls a job whose value passes 80 MB.
 SMALLEST_SNAPSHOT = 1 << 18  # bytes. A smaller sketch is simply written again.
 MOST_ENTRIES = 8  # a restore works out this many summaries again, at most
 LARGEST_SHARE = 0.5  # of the snapshot's size, by which a journal may enlarge a checkpoint
+
+
+class Cell(Protocol):
+    def read(self) -> bytes | None: ...
+    def write(self, value: bytes, /) -> None: ...
+    def clear(self) -> None: ...
+
+
+@dataclass
+class Cursor:
+    """How far a key has got, and what its other cells hold.
+
+    Attributes:
+        wake: The due time of the key's main timer, which cannot be read back.
+        sketch_size: In bytes, like the sizes below. Knowing that there is none saves a trip to the runner.
+        earliest, sizes: Of the backlog's bags.
+        inbox_floor: The size of the inbox from which its growth is counted.
+        receipt: Names the sketch's last write. See `SketchCell`.
+        journal: The due time and the size of each entry that follows the sketch. See `JournalledCell`.
+    """
+
+    progress: Progress = field(default_factory=Progress)
+    wake: int | None = None
+    sketch_size: int = 0
+    earliest: list[int | None] = field(default_factory=lambda: [None] * BAGS)
+    sizes: list[int] = field(default_factory=lambda: [0] * BAGS)
+    inbox_floor: int = 0
+    receipt: bytes = b""
+    journal: list[tuple[int, int]] = field(default_factory=list)
+
+    @property
+    def stored_size(self) -> int:
+        return self.sketch_size + sum(size for _, size in self.journal)
+
+    def to_bytes(self, fingerprint: bytes) -> bytes:
+        of_format_1 = [self.progress.closed, self.wake, self.sketch_size, self.earliest]
+        of_format_2 = [self.sizes, self.inbox_floor, self.progress.horizon]
+        return serialize(Kind.CURSOR, fingerprint, [*of_format_1, *of_format_2, self.receipt, self.journal])
+
+    @classmethod
+    def from_bytes(cls, serialized: bytes | None, fingerprint: bytes) -> "Cursor":
+        """Format 1 has no sizes, and says only whether there is a sketch. Format 2 has no receipt or journal."""
+        if not serialized:
+            return cls()
+        with reading():
+            closed, wake, sketch_size, earliest, *more = deserialize(serialized, Kind.CURSOR, fingerprint)
+            sizes, inbox_floor, horizon, *of_format_3 = more or ([0] * BAGS, 0, UNTIMED)
+            return cls(Progress(closed, horizon), wake, int(sketch_size), earliest, sizes, inbox_floor, *of_format_3)
 
 
 class SketchCell:

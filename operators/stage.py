@@ -1,12 +1,13 @@
 """What takes events, in order, after a shuffle: one key's sketch, a group of keys, or the merger of a key's shards."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
 from rollsieve.encoding.columns import Batch
+from rollsieve.objectives.failures import Handler, forgiven
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing.buffer import KeyedBatch
 from rollsieve.operators.skipped import SkippedEvent
@@ -17,6 +18,7 @@ from rollsieve.times import UNTIMED
 Result = Summary | SkippedEvent | KeyedBatch
 
 CHUNK = 32  # results
+T = TypeVar("T")
 
 
 def chunks(results: Iterable[Result]) -> Iterator[list[Result]]:
@@ -82,3 +84,24 @@ class Stage(ABC):
     @abstractmethod
     def to_bytes(self) -> bytes:
         """Ends the work of this stage: another may now carry on with what it held."""
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """The callbacks behind the operator's metrics, through which the runner-free classes report their work.
+
+    Attributes:
+        state_bytes: Told the stored size of a key's whole state, its waiting events included.
+        heap_bytes: Told about how much memory a sketch's items take while it is open.
+        items_held: Told how many items a sketch holds.
+        failed_gain: Told each time that a user's objective raises on items which it had accepted.
+    """
+
+    state_bytes: Callable[[int], object]
+    heap_bytes: Callable[[int], object]
+    items_held: Callable[[int], object]
+    failed_gain: Handler
+
+    def guarded(self, config: OperatorConfig, work: Iterator[T]) -> Iterator[T]:
+        """The work, in which a failed gain goes to `failed_gain`, and then counts as 0."""
+        return forgiven(work, self.failed_gain) if config.settings.item_format.fallible else work

@@ -3,14 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from rollsieve.encoding.columns import Batch
-from rollsieve.operators.backlog import Backlog, Bag, packets_of, stored_size
 from rollsieve.operators.config import END, OperatorConfig
-from rollsieve.operators.cursor import Cell, Cursor
-from rollsieve.operators.gauges import Gauges
-from rollsieve.operators.packets import Packet, in_order, split_at
-from rollsieve.operators.sketch_cell import cell_for
+from rollsieve.operators.packets import Backlog, Bag, Packet, in_order, packets_of, split_at, stored_size
+from rollsieve.operators.sketch_cell import Cell, Cursor, cell_for
 from rollsieve.operators.skipped import SkippedEvent
-from rollsieve.operators.stage import Result, Stage
+from rollsieve.operators.stage import Gauges, Result, Stage
 from rollsieve.times import UNTIMED, format_millis
 
 SMALL_INBOX = 1 << 17  # bytes of events that may simply wait for the end of their slide

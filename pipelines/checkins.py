@@ -11,19 +11,10 @@ import pyarrow as pa
 from rollsieve.objectives.exemplars import BusiestAreas
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.objectives import registry
-from rollsieve.pipelines.objectives.geography import UsersAround, points_in_space
-from rollsieve.pipelines.objectives.history import History
+from rollsieve.pipelines.objectives.geography import History, UsersAround, kilometres, points_in_space
 from rollsieve.pipelines.objectives.kernels import VectorPipeline
-from rollsieve.pipelines.objectives.reach import plan_of_reach
-from rollsieve.pipelines.objectives.terms import (
-    AMOUNT_TERMS,
-    EXEMPLARS,
-    REACH,
-    TOKEN_TERMS,
-    Unchosen,
-    kilometres,
-    objective_option,
-)
+from rollsieve.pipelines.objectives.registry import plan_of_reach
+from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, REACH, TOKEN_TERMS, Unchosen, objective_option
 from rollsieve.pipelines.options import column, option
 from rollsieve.pipelines.pipeline import only
 from rollsieve.pipelines.plan import DATA, Plan, Tabulator
@@ -130,10 +121,8 @@ class CheckinPipeline(VectorPipeline, registry.TokenPipeline):
         bandwidth = self.bandwidth_for(BANDWIDTH_KM, input, points, notes)
         reference = self.places(self.reference, scratch) if self.reference else None
         radius = kilometres(self.radius or RADIUS)
-        terms = {
-            **self.over_vectors(bandwidth, points, reference),
-            EXEMPLARS: (lambda: BusiestAreas(radius, **registry.sample_of(self)), points_in_space),
-        }
+        terms = dict(self.over_vectors(bandwidth, points, reference))
+        terms[EXEMPLARS] = lambda: BusiestAreas(radius, **registry.sample_of(self)), points_in_space
         inputs = [*(reference.paths if reference else []), *([self.weights] if self.weights else [])]
         if not self.needs_history:
             objective, item = registry.build(self, terms)

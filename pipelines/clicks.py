@@ -14,10 +14,9 @@ import numpy as np
 
 import rollsieve
 from rollsieve.pipelines.inputs.files import Input
-from rollsieve.pipelines.inputs.total_rows import ends_in_a_total
 from rollsieve.pipelines.objectives import registry
 from rollsieve.pipelines.objectives.kernels import VectorPipeline
-from rollsieve.pipelines.objectives.reach import picked_column, plan_of_reach
+from rollsieve.pipelines.objectives.registry import picked_column, plan_of_reach
 from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, REACH, Unchosen, objective_option
 from rollsieve.pipelines.objectives.unit_vectors import Scaling, completed
 from rollsieve.pipelines.options import column, finite, names, option
@@ -27,6 +26,7 @@ from rollsieve.tables.arrays import as_matrix
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.infer.column_names import fits
 from rollsieve.tables.infer.features import is_numeric, with_features
+from rollsieve.tables.infer.remarks import ends_in_a_total
 from rollsieve.tables.infer.roles import CLICK_ROLES, REACH_ROLES, Roles
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.schema import Schema
@@ -144,11 +144,8 @@ class ClickPipeline(VectorPipeline):
         bandwidth = self.bandwidth_for(BANDWIDTH, input, unit, notes)
         reference = self.contents(self.reference, scratch) if self.reference else None
         kernel = {"kernel": "rbf", "bandwidth": bandwidth} if self.kernel == "rbf" else {"kernel": "cosine"}
-        terms = {
-            **self.over_vectors(bandwidth, unit, reference),
-            **registry.over_amounts(unit.item, unit.item, None),
-            EXEMPLARS: (lambda: rollsieve.Exemplars(**kernel, **registry.sample_of(self)), unit.item),
-        }
+        terms = {**self.over_vectors(bandwidth, unit, reference), **registry.over_amounts(unit.item, unit.item, None)}
+        terms[EXEMPLARS] = lambda: rollsieve.Exemplars(**kernel, **registry.sample_of(self)), unit.item
         objective, item = registry.build(self, terms)
         return Plan(objective, replace(unit, item=item), notes, reference.paths if reference else ())
 
@@ -156,9 +153,8 @@ class ClickPipeline(VectorPipeline):
         if isinstance(self.features, str) or isinstance(self.categorical, str):
             raise TypeError("features and categorical must be lists of columns")
         if self.user and not self.reach:
-            raise ValueError(
-                f"--user is for --objective reach. Under {self.objective}, pass --categorical {self.user}."
-            )
+            advice = f"Under {self.objective}, pass --categorical {self.user}."
+            raise ValueError(f"--user is for --objective reach. {advice}")
         if self.missing is not None and not math.isfinite(self.missing):
             raise ValueError("--missing must be a finite number")
         if self.exemplars and self.bandwidth is not None and self.kernel != "rbf":

@@ -35,22 +35,13 @@ class Flag:
     repeats: bool = False
 
 
-def option(
-    section: str,
-    help: str,
-    metavar: str | None = None,
-    *,
-    default: Any = None,
-    parse: Callable[[str], Any] = str,
-    choices: Sequence[str] | None = None,
-    more: str = "",
-    repeats: bool = False,
-) -> Any:
-    is_switch = isinstance(default, bool)
-    if default and not is_switch:
+def option(section: str, help: str, metavar: str | None = None, *, default: Any = None, **details: Any) -> Any:
+    """`details` are the further fields of its `Flag`."""
+    if isinstance(default, bool):
+        details["parse"] = bool
+    elif default:
         help += f" Default: {default}."
-    flag = Flag(section, help, metavar, bool if is_switch else parse, choices, more, repeats)
-    return field(default=default, metadata={Flag: flag})
+    return field(default=default, metadata={Flag: Flag(section, help, metavar, **details)})
 
 
 def column(help: str, more: str = "") -> Any:

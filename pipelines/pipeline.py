@@ -17,11 +17,10 @@ from rollsieve.pipelines.shared_options import PipelineOptions, SketchOptions
 from rollsieve.tables.decode.branches import Branch, Condition, left_out
 from rollsieve.tables.decode.events import Events
 from rollsieve.tables.errors import FileError, listed
+from rollsieve.tables.infer.features import with_number_marks
 from rollsieve.tables.infer.files import open_sample
-from rollsieve.tables.infer.number_marks import with_number_marks
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import Roles
-from rollsieve.tables.infer.sample import MissingColumns, Origin, Sample
+from rollsieve.tables.infer.sample import MissingColumns, Origin, ReadOptions, Sample
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import simplified
 from rollsieve.tables.schema import ROLES, Schema

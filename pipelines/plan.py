@@ -8,8 +8,7 @@ import pyarrow as pa
 
 from rollsieve.objectives.base import Objective
 from rollsieve.tables.arrays import as_struct
-from rollsieve.tables.decode.events import Events, Fields
-from rollsieve.tables.decode.rejects import Origins, Reject
+from rollsieve.tables.decode.events import Events, Fields, Origins, Reject
 from rollsieve.times import UNTIMED
 
 KEY, TIME, ID, ITEM, DATA = "key", "time", "id", "item", "data"  # the columns that `RollingSummary` is given

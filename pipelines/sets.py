@@ -9,7 +9,7 @@ from typing import Any
 import rollsieve
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.objectives import registry
-from rollsieve.pipelines.objectives.reach import picked_column, plan_of_reach
+from rollsieve.pipelines.objectives.registry import picked_column, plan_of_reach
 from rollsieve.pipelines.objectives.terms import AMOUNT_TERMS, EXEMPLARS, objective_option
 from rollsieve.pipelines.options import column, option
 from rollsieve.pipelines.pipeline import only
@@ -109,16 +109,13 @@ class SetPipeline(registry.TokenPipeline):
             self._refuse_on_stream("group_by", "no message says that its group is complete. Publish whole events.")
         if self.reach:
             if self.group_by:
-                raise ValueError(
-                    f"--objective reach pools the rows of an id by itself: pass --id {self.group_by} instead"
-                )
+                advice = f"pass --id {self.group_by} instead"
+                raise ValueError(f"--objective reach pools the rows of an id by itself: {advice}")
             self._refuse_under_reach("weights")
             return plan_of_reach("tokens", self.sample)
         tokens: Item = itemgetter("tokens")
-        terms = {
-            **self.over_tokens(tokens, scratch),
-            EXEMPLARS: (lambda: rollsieve.FrequentTokens(**registry.sample_of(self)), tokens),
-        }
+        terms = dict(self.over_tokens(tokens, scratch))
+        terms[EXEMPLARS] = lambda: rollsieve.FrequentTokens(**registry.sample_of(self)), tokens
         objective, item = registry.build(self, terms)
         return Plan(objective, Tabulator(item), inputs=[self.weights] if self.weights else [])
 

@@ -11,10 +11,7 @@ from wheel.wheelfile import WheelFile
 
 import rollsieve
 
-_PACKAGES = (
-    "rollsieve",
-    *(f"rollsieve.{name}" for name in ("tables", "operators", "transforms", "runners", "pipelines")),
-)
+_SUBPACKAGES = ("tables", "operators", "transforms", "runners", "pipelines")
 
 
 def repack(folder: str, extras: Sequence[str]) -> Path:
@@ -33,16 +30,15 @@ def repack(folder: str, extras: Sequence[str]) -> Path:
         for name, file in _files().items():
             wheel.write(str(file), name)
         wheel.writestr(f"{info}/METADATA", "\n".join(metadata) + "\n")
-        wheel.writestr(
-            f"{info}/WHEEL", f"Wheel-Version: 1.0\nGenerator: rollsieve\nRoot-Is-Purelib: false\nTag: {tag}\n"
-        )
+        about = f"Wheel-Version: 1.0\nGenerator: rollsieve\nRoot-Is-Purelib: false\nTag: {tag}\n"
+        wheel.writestr(f"{info}/WHEEL", about)
     return path
 
 
 def _files() -> dict[str, Path]:
     """Package by package, since an editable install has each in a folder of its own."""
     files = {}
-    for package in _PACKAGES:
+    for package in ("rollsieve", *(f"rollsieve.{name}" for name in _SUBPACKAGES)):
         root = Path(importlib.import_module(package).__path__[0])
         for file in root.rglob("*"):
             if file.is_file() and file.suffix not in (".pyc", ".pyx", ".pxd", ".h"):

@@ -77,9 +77,8 @@ class Rows:
     def take(self, positions: Sequence[int]) -> "Rows":
         """These rows alone, numbered anew from 0."""
         taken = copy.copy(self)
-        taken.lines, taken.originals, taken.records = (
-            [part[row] for row in positions] for part in (self.lines, self.originals, self.records)
-        )
+        parts = self.lines, self.originals, self.records
+        taken.lines, taken.originals, taken.records = ([part[row] for row in positions] for part in parts)
         taken.problems = self._problems_at(positions)
         return taken
 

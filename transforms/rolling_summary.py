@@ -14,21 +14,15 @@ from apache_beam.typehints.decorators import IOTypeHints
 from rollsieve.objectives.base import ObjectiveLike, describe
 from rollsieve.operators.config import OperatorConfig, OperatorOptions
 from rollsieve.operators.error_policy import ErrorPolicy, Verdict
-from rollsieve.operators.outputs import REJECTED, VERDICTS, with_types
+from rollsieve.operators.outputs import PACKETS, REJECTED, VERDICTS, with_types
 from rollsieve.operators.packing.arrow_tables import ColumnNames
 from rollsieve.operators.packing.dofns import PackFn, Packing, PackTablesFn
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.settings import Settings, Tuning
 from rollsieve.summary import Summary
 from rollsieve.times import format_duration
-from rollsieve.transforms.summarize_packets import (
-    PACKETS,
-    SummarizeBounded,
-    SummarizeStream,
-    SummaryOutputs,
-    all_at_once,
-)
+from rollsieve.transforms.summarize_packets import SummarizeBounded, SummarizeStream, SummaryOutputs, all_at_once
 from rollsieve.windows import Window
 
 Element = TypeVar("Element")

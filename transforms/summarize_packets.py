@@ -17,20 +17,17 @@ from rollsieve.operators.error_policy import ErrorPolicy
 from rollsieve.operators.feeder import Feeder
 from rollsieve.operators.key_group import KeyGroup, in_groups
 from rollsieve.operators.key_order import in_one_spelling
-from rollsieve.operators.merger import Merger
-from rollsieve.operators.outputs import LATE, LEASES, REJECTED, with_types
+from rollsieve.operators.outputs import LATE, LEASES, PACKETS, REJECTED, with_types
 from rollsieve.operators.packets import Stamped, as_packets
 from rollsieve.operators.packing.buffer import KeyedBatch
 from rollsieve.operators.packing.dofns import Ship
-from rollsieve.operators.shard import Shard, with_markers
+from rollsieve.operators.shard import Merger, Shard, with_markers
 from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.operators.stage import Stage
 from rollsieve.operators.stateful_dofn import SummarizeFn, TypeCheckedSummarizeFn
 from rollsieve.summary import Summary
 from rollsieve.transforms import beam_internals
 from rollsieve.transforms.engine import Engine
-
-PACKETS = beam.typehints.KV[bytes, bytes]
 
 
 class SummaryOutputs(NamedTuple):
@@ -70,9 +67,8 @@ class _Summarize(beam.PTransform[Any, Any]):
     def _stages(self, packets: PCollection[Any]) -> tuple[Any, SummaryOutputs]:
         """The outputs of the first stage, and those of the whole."""
         sharded = self._config.shards > 1
-        first = self._stage(
-            packets, "Sketch", first_stage(self._config, self._bounded), PACKETS if sharded else Summary
-        )
+        stage = first_stage(self._config, self._bounded)
+        first = self._stage(packets, "Sketch", stage, PACKETS if sharded else Summary)
         if not sharded:
             return first, SummaryOutputs(first.main, first[LATE], first[REJECTED])
         merged = self._stage(first.main, "Merge", Merger, Summary)

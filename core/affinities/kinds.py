@@ -144,9 +144,8 @@ def _alike(similarities: Similarities, weights: Weights) -> Indices:
     """
     nearest, best = _best_rows(similarities), similarities.max(axis=0)
     loose = np.minimum(SAME_SUBJECT + _lower_quartiles(similarities, weights), NEAR_COPY)
-    copies, related = (
-        np.bincount(nearest + 1, weights * (best >= least), len(loose) + 1)[1:] for least in (NEAR_COPY, loose[nearest])
-    )
+    copies = np.bincount(nearest + 1, weights * (best >= NEAR_COPY), len(loose) + 1)[1:]
+    related = np.bincount(nearest + 1, weights * (best >= loose[nearest]), len(loose) + 1)[1:]
     # Its own event is no evidence that a pick is repeated.
     copies, related = (np.maximum(events - 1, 0) for events in (copies, related))
     templates = (copies >= TEMPLATED * related) | (copies.sum() >= TEMPLATED * related.sum())

@@ -62,9 +62,8 @@ def is_frame(value: Any) -> bool:
 def as_arrow(frame: Any) -> pa.Table | pa.RecordBatch:
     """From an Arrow table or record batch, or a pandas or polars frame. What is plain already is not copied."""
     if not is_frame(frame):
-        raise TypeError(
-            f"expected an Arrow table or record batch, or a pandas or polars DataFrame, not {type(frame).__name__}"
-        )
+        kind = type(frame).__name__
+        raise TypeError(f"expected an Arrow table or record batch, or a pandas or polars DataFrame, not {kind}")
     if not isinstance(frame, pa.Table | pa.RecordBatch):
         frame = _of_pandas(frame) if library_of(frame) == "pandas" else _of_polars(frame)
     if all(map(_is_plain, frame.schema.types)):

@@ -39,9 +39,8 @@ def compress_quickly(batch: Batch) -> bytes:
 
 
 def decompress(compressed: bytes) -> Batch:
-    times, id_sizes, ids, feature_sizes, features, data_sizes, data, *of_vectors = msgpack.unpackb(
-        _decompressed(compressed)
-    )
+    columns = msgpack.unpackb(_decompressed(compressed))
+    times, id_sizes, ids, feature_sizes, features, data_sizes, data, *of_vectors = columns
     features = Column.of_packed_sizes(feature_sizes, _from_planes(features) if of_vectors else features)
     data = Column.of_packed_sizes(data_sizes, data)
     if of_vectors and of_vectors[0] is not None:

@@ -44,9 +44,8 @@ def deserialize(serialized: bytes, kind: Kind, fingerprint: bytes | None = None)
         raise StateError(f"the state is truncated: only {len(serialized)} bytes are left")
     _, version, found_kind, found_fingerprint = _HEADER.unpack_from(serialized)
     if version > VERSION:
-        raise StateError(
-            f"the state has format version {version}, and this release reads up to {VERSION}. Upgrade rollsieve."
-        )
+        known = f"this release reads up to {VERSION}"
+        raise StateError(f"the state has format version {version}, and {known}. Upgrade rollsieve.")
     framed = memoryview(serialized)[: -_CHECKSUM.size]
     if _CHECKSUM.pack(zlib.crc32(framed)) != serialized[-_CHECKSUM.size :]:
         raise StateError("the state is truncated or corrupted: its checksum does not match")

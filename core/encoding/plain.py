@@ -173,9 +173,8 @@ def _simplify(value: Any) -> object:
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(getattr(value, "__dict__", None), dict) and vars(value) and not callable(value):
         return vars(value)
-    raise TypeError(
-        f"cannot store a value of type {type(value).__name__}; convert it to plain data, or give the transform a coder"
-    )
+    advice = "convert it to plain data, or give the transform a coder"
+    raise TypeError(f"cannot store a value of type {type(value).__name__}; {advice}")
 
 
 def _as_its_library_means_it(value: Any) -> object:

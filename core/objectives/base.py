@@ -149,9 +149,8 @@ def as_objective(objective: ObjectiveLike) -> Objective:
     """A function is never called on no items, which are worth 0."""
     if not isinstance(objective, Objective):
         if isinstance(objective, type) or not callable(objective):
-            raise TypeError(
-                f"objective must be an instance of Objective, such as Coverage(), or a function, not {objective!r}"
-            )
+            wanted = "an instance of Objective, such as Coverage(), or a function"
+            raise TypeError(f"objective must be {wanted}, not {objective!r}")
         return _Function(objective)
     if type(objective).value is Objective.value and type(objective).gain is Objective.gain:
         raise TypeError(f"{type(objective).__name__} must override either value, or start, gain and add")

@@ -69,9 +69,8 @@ def _check(objective: Objective, items: Sequence[Any], small: list[int], large: 
         state = objective.add(state, items[index])
     for _ in range(2):  # twice, in case `gain` changes the state
         if not abs((claimed := objective.gain(state, items[new])) - large_gain) <= slack:
-            raise ObjectiveError(
-                f"gain says that item {new} adds {claimed:g} to the items {large}, but it adds {large_gain:g}"
-            )
+            claim = f"item {new} adds {claimed:g} to the items {large}"
+            raise ObjectiveError(f"gain says that {claim}, but it adds {large_gain:g}")
     if abs(value(new, *reversed(large)) - value(*large, new)) > slack:
         raise ObjectiveError(f"not a function of a set: the value of the items {[*large, new]} depends on their order")
     if min(small_gain, large_gain) < -slack:

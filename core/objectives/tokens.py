@@ -47,9 +47,8 @@ class _Separable(Compiled):
     def __init__(self, weights: Weights | None, default_weight: float) -> None:
         given: Any = () if weights is None else weights
         # A pandas series of weights is a mapping if its index holds names.
-        by_token = isinstance(given, Mapping) or (
-            hasattr(given, "items") and any(isinstance(t, str) for t in given.index)
-        )
+        has_labels = hasattr(given, "items")
+        by_token = isinstance(given, Mapping) or (has_labels and any(isinstance(t, str) for t in given.index))
         pairs = given.items() if by_token else enumerate(given)
         checked = ((token, non_negative(weight, f"the weight of {token!r}")) for token, weight in pairs)
         plain = ((token.item() if isinstance(token, np.generic) else token, weight) for token, weight in checked)

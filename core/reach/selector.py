@@ -17,8 +17,7 @@ from rollsieve.objectives.list_oracle import ListOracle
 from rollsieve.objectives.reach import UserSampling, UsersAtPoints
 from rollsieve.reach.sample import Audience, UserSample
 from rollsieve.reach.visits import unions
-from rollsieve.sampling.doubts import doubt_about
-from rollsieve.selector import Choice
+from rollsieve.selector import Choice, doubt_about
 from rollsieve.trends.crowds import CrowdTest
 from rollsieve.trends.themes import ID_BITS, MOST_DORMANT
 from rollsieve.windows import Grid
@@ -153,13 +152,10 @@ class ReachSelector:
             order = codes.argsort()
             return order[first_that_fit(self._sample.latest.take(candidates.ids[order]), self._limits)]
         charges = blank if is_only_k(self._limits) else self._sample.latest.take(candidates.ids).data
-        incumbents = (
-            places_in(self._picked[: self._incumbents], codes) if self._settings.steady is not None else codes[:0]
-        )
+        steady = self._settings.steady
+        incumbents = codes[:0] if steady is None else places_in(self._picked[: self._incumbents], codes)
         oracle, items = candidates.oracle(weights), Batch(bytes(8 * len(codes)), blank, blank, charges)
-        chosen = choose(
-            oracle, items, self._limits, self._settings.refines, np.flatnonzero(incumbents >= 0), self._settings.steady
-        )
+        chosen = choose(oracle, items, self._limits, self._settings.refines, np.flatnonzero(incumbents >= 0), steady)
         self.evaluations += oracle.evaluations
         return np.sort(np.array(chosen, np.int64))
 

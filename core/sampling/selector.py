@@ -14,11 +14,10 @@ from rollsieve.encoding.columns import Batch, Column
 from rollsieve.encoding.numbering import among
 from rollsieve.excluded import NOTHING
 from rollsieve.objectives.window_defined import Points, Sampling
-from rollsieve.sampling.doubts import doubt_about
 from rollsieve.sampling.rows import Rows
 from rollsieve.sampling.weighted_window import WeightedWindow, affinities_beside
 from rollsieve.sampling.window_sample import WindowSample
-from rollsieve.selector import Choice
+from rollsieve.selector import Choice, doubt_about
 from rollsieve.trends.metrics import Ruler, metric_of
 from rollsieve.trends.rising import RisingTest
 from rollsieve.trends.themes import Themes

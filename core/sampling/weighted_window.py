@@ -67,9 +67,8 @@ class WeightedWindow:
         order, gains = zip(*rank(affinities.exact_oracle(picks, weights), Column.empty(len(picks))), strict=True)
         picks = picks[list(order)]
         owners = affinities.nearest(picks, weights) + 1
-        stands_for, counts, variances = (
-            _sums(owners, each, 1 + len(picks))[1:] for each in (weights, self.points.weights, self._variances)
-        )
+        summands = weights, self.points.weights, self._variances
+        stands_for, counts, variances = (_sums(owners, each, 1 + len(picks))[1:] for each in summands)
         support = np.divide(counts**2, variances, out=np.full(len(picks), np.inf), where=variances > 0)
         return picks, list(gains), _rounded(stands_for), support
 

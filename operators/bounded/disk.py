@@ -18,6 +18,7 @@ import uuid
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -131,9 +132,7 @@ class Spill:
         """As `packets.in_order`. Batches that overlap much, as unsorted input gives, are first merged on disk."""
         while len(batches) > FAN_IN and len(sequences := _sequences(batches)) > FAN_IN:
             parts = [sequences[start : start + FAN_IN] for start in range(0, len(sequences), FAN_IN)]
-            merged = (
-                batch for part in parts for batch in in_order(spilled for sequence in part for spilled in sequence)
-            )
+            merged = (batch for part in parts for batch in in_order(chain.from_iterable(part)))
             batches = [self.keep(Spilled.of(piece)) for batch in merged for piece in cut_to_size(batch)]
         return in_order(batches)
 

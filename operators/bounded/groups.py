@@ -20,13 +20,12 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.operators.bounded.disk import Disk, Spill, Spilled
 from rollsieve.operators.bounded.threads import ahead
 from rollsieve.operators.config import END, OperatorConfig
-from rollsieve.operators.gauges import Gauges
 from rollsieve.operators.key_order import identity
 from rollsieve.operators.outputs import LEASES
 from rollsieve.operators.packets import Stamped
 from rollsieve.operators.packing.buffer import KeyedBatch
-from rollsieve.operators.stage import Result, Stage, chunks
-from rollsieve.operators.summarizing_dofn import SummarizingFn
+from rollsieve.operators.stage import Gauges, Result, Stage, chunks
+from rollsieve.operators.stateful_dofn import SummarizingFn
 from rollsieve.settings import Settings
 
 GROUPS = 1024
@@ -75,8 +74,11 @@ def summarize_group(
                 by_key[key].append(spill.keep(sent))
         keys = _with_equal_keys_joined(by_key)
         at_once = {key: own for key, own in keys if _leaves_the_gil_free(config.settings, own)}
-        in_turn = [(key, own) for key, own in keys if key not in at_once or len(at_once) == 1]
-        yield from _summarize_in_turn(config, stage, in_turn, spill, gauges)
+        for key, own in keys:
+            if key not in at_once or len(at_once) == 1:
+                # Another core decompresses a large key's events.
+                batches = ahead([own], spill.in_order) if _size(own) >= LARGE_KEY else spill.in_order(own)
+                yield from gauges.guarded(config, _summarize(stage.bounded(config, key), batches, gauges))
         if len(at_once) > 1:
             yield from _summarize_at_once(config, stage, list(at_once.items()), spill, gauges)
     finally:
@@ -98,15 +100,6 @@ def _summarize(stage: Stage, batches: Iterator[Batch], gauges: Gauges) -> Iterat
         if (held := stage.items_held()) is not None:
             gauges.items_held(held)
     yield from stage.advance(END)
-
-
-def _summarize_in_turn(
-    config: OperatorConfig, stage: type[Stage], keys: list[KeyEvents], spill: Spill, gauges: Gauges
-) -> Iterator[Result]:
-    """Another core decompresses a large key's events."""
-    for key, own in keys:
-        batches = ahead([own], spill.in_order) if _size(own) >= LARGE_KEY else spill.in_order(own)
-        yield from gauges.guarded(config, _summarize(stage.bounded(config, key), batches, gauges))
 
 
 def _summarize_at_once(

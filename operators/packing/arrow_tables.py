@@ -47,9 +47,8 @@ class ColumnNames:
 
     def columns(self, rows: pa.RecordBatch, time: int) -> EventColumns:
         """`time` is for tables that have no time column."""
-        keys, ids, costs, groups = (
-            None if name is None else _column(rows, name) for name in (self.key, self.id, self.cost, self.group)
-        )
+        optional = self.key, self.id, self.cost, self.group
+        keys, ids, costs, groups = (None if name is None else _column(rows, name) for name in optional)
         times = np.full(len(rows), time) if self.time is None else _column(rows, self.time)
         if isinstance(self.data, str):
             data = _column(rows, self.data)

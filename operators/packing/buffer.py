@@ -88,9 +88,8 @@ def thinned(events: Batch, config: OperatorConfig) -> Batch:
     if not (config.thins and settings.sampling and len(events) > settings.sampling.size):
         return events
     # A vector of another length will be rejected, so it must not take the place of one that will not.
-    dimensions = (
-        settings.item_format.dimensions(events.features) if settings.item_format.uniform else np.zeros(1, np.int64)
-    )
+    item_format = settings.item_format
+    dimensions = item_format.dimensions(events.features) if item_format.uniform else np.zeros(1, np.int64)
     if len(distinct := np.unique(dimensions)) > 1:
         return Batch.merge([thinned(events.take(np.flatnonzero(dimensions == each)), config) for each in distinct])
     slices = list(_slices(events, settings.grid))

@@ -17,8 +17,7 @@ from rollsieve.operators.outputs import NAMESPACE, REJECTED, VERDICTS, MultiOutp
 from rollsieve.operators.packets import Stamped
 from rollsieve.operators.packing.arrow_tables import ColumnNames, Traced, parts_of
 from rollsieve.operators.packing.buffer import Buffer, KeyedBatch
-from rollsieve.operators.packing.packer import EventColumns, pack
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import EventColumns, Fields, pack
 from rollsieve.operators.skipped import SkippedEvent
 
 GATHER = 1024  # single events that are packed together

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,11 +16,13 @@ from rollsieve.encoding import plain
 from rollsieve.encoding.arrow_types import python_values
 from rollsieve.encoding.codes import content_ids, pack_id
 from rollsieve.encoding.columns import Batch, Column
+from rollsieve.encoding.plain import Encoded
 from rollsieve.objectives.formats import ItemFormat
 from rollsieve.objectives.reach import NO_ID, Users, required_id
 from rollsieve.operators.packing import arrow_columns
+from rollsieve.operators.skipped import SkippedEvent
 from rollsieve.reach.hashes import NO_USER
-from rollsieve.times import EARLIEST, LATEST, UNTIMED, to_millis
+from rollsieve.times import EARLIEST, LATEST, UNTIMED, event_time, to_millis
 
 LONGEST_KEY = 1 << 16  # bytes
 LARGEST_EVENT = 1 << 24
@@ -86,16 +90,14 @@ def pack(columns: EventColumns, item_format: ItemFormat, needs_time: bool) -> Pa
     if needs_time:
         problems.refuse((times < EARLIEST) | (times >= LATEST), NO_TIME)
     keys, key_numbers = _keys(columns.keys, len(times), problems)
-    features = _column(
-        columns.items, lambda items: arrow_columns.packed_items(items, item_format), item_format.pack, problems
-    )
+    all_at_once = partial(arrow_columns.packed_items, item_format=item_format)
+    features = _column(columns.items, all_at_once, item_format.pack, problems)
     data = _column(columns.data, arrow_columns.packed_data, plain.packer(), problems)
     pools_users = isinstance(item_format, Users)
-    ids = (
-        content_ids(times, data)
-        if columns.ids is None
-        else _column(columns.ids, arrow_columns.packed_ids, required_id if pools_users else pack_id, problems)
-    )
+    if columns.ids is None:
+        ids = content_ids(times, data)
+    else:
+        ids = _column(columns.ids, arrow_columns.packed_ids, required_id if pools_users else pack_id, problems)
     if pools_users:
         problems.refuse(features.sizes() == 0, NO_USER)
         problems.refuse(ids.sizes() == len(pack_id("")), NO_ID)
@@ -143,3 +145,47 @@ def _keys(keys: Values | None, count: int, problems: Problems) -> tuple[list[byt
     packed = problems.convert(plain.packer(), _listed(keys, problems), NO_KEY)
     numbers = {key: number for number, key in enumerate(dict.fromkeys(packed))}
     return list(numbers), np.array(list(map(numbers.__getitem__, packed)), np.int64)
+
+
+@dataclass(frozen=True)
+class Fields:
+    """How to read an event. None takes the event itself as item or data, and a digest of it as id.
+
+    With `keyed`, elements are (key, event) pairs. A `coder` encodes the data.
+    """
+
+    item: Callable[[Any], Any] | None = None
+    id: Callable[[Any], int | str] | None = None
+    data: Callable[[Any], Any] | None = None
+    keyed: bool = True
+    coder: Any = None
+    cost: Callable[[Any], float] | None = None
+    group: Callable[[Any], int | str] | None = None
+
+    def columns(self, elements: list[Any], times: list[int]) -> EventColumns:
+        problems, keys, events = Problems(), None, elements
+        if self.keyed:
+            if set(map(type, elements)) != {tuple} or set(map(len, elements)) != {2}:
+                elements = problems.convert(_pair, elements, (None, None))
+            keys, events = (list(map(itemgetter(place), elements)) for place in (0, 1))
+        items = events if self.item is None else problems.convert(self.item, events, None)
+        data = events if self.data is None else problems.convert(self.data, events, None)
+        if self.coder is not None:
+            data = problems.convert(lambda value: Encoded(self.coder.encode(value)), data, None)
+        optional = self.id, self.cost, self.group
+        ids, costs, groups = (None if read is None else problems.convert(read, events, None) for read in optional)
+        return EventColumns(keys, np.array(times, np.int64), ids, items, data, problems, costs, groups)
+
+    def skipped(self, element: Any, time: int, cause: str) -> SkippedEvent:
+        key, event = element if self.keyed and _is_pair(element) else (None, element)
+        return SkippedEvent(key, None, event_time(time), event, cause)
+
+
+def _is_pair(element: Any) -> bool:
+    return isinstance(element, tuple | list) and len(element) == 2
+
+
+def _pair(element: Any) -> tuple[Any, Any]:
+    if not _is_pair(element):
+        raise TypeError("PerKey takes (key, event) pairs; for events without keys use RollingSummary.Globally")
+    return element[0], element[1]

@@ -112,6 +112,11 @@ def _own(
     return Argument(tuple(names.split()), Flag("general", help, metavar, **settings), default, required)
 
 
+def _to_try(setting: str, default: list[Any]) -> Argument:
+    help = f"The values of {setting} to try. Default: {','.join(map(str, default))}."
+    return _own(f"--{setting}s", "A,B", help, parse=partial(_several, type(default[0])), default=default)
+
+
 _CONFIG = _own(
     "--config",
     "FILE",
@@ -163,19 +168,7 @@ _EVALUATE = [
         "Also write the table to this folder as JSON, with the values over time.",
         more="Plots are added if the `report` extra is installed.",
     ),
-    _own(
-        "--ks",
-        "A,B",
-        "The values of k to try. Default: 10,25,50,100.",
-        parse=partial(_several, int),
-        default=[10, 25, 50, 100],
-    ),
-    _own(
-        "--epsilons",
-        "A,B",
-        "The values of epsilon to try. Default: 0.1,0.25.",
-        parse=partial(_several, float),
-        default=[0.1, 0.25],
-    ),
+    _to_try("k", [10, 25, 50, 100]),
+    _to_try("epsilon", [0.1, 0.25]),
     _own("--samples", "N", "About how many windows to run greedy on. Default: 50.", parse=count, default=50),
 ]

@@ -7,9 +7,9 @@ import logging
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from tempfile import TemporaryDirectory, gettempdir
 
 from rollsieve.pipelines.cli.overview import outline
 from rollsieve.pipelines.cli.pasting import command_line
@@ -36,11 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     flags, beam_flags = parse_flags(argv)
     log = _Log()
     try:
-        with (
-            _interruptible(),
-            log,
-            tempfile.TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch,
-        ):
+        with _interruptible(), log, TemporaryDirectory(prefix="rollsieve-", ignore_cleanup_errors=True) as scratch:
             _run(flags, beam_flags, scratch, argv)
         return 0
     except KeyboardInterrupt:
@@ -117,7 +113,7 @@ class _Log(logging.Handler):
         """By the text, since a runner may hand on nothing else. Only the temporary files go unnamed."""
         if found := _FULL_DISK.findall(str(error)):
             place, cause = max(found)
-            self._report_once(place + cause if place else f"cannot write in {tempfile.gettempdir()} (TMPDIR): {cause}")
+            self._report_once(place + cause if place else f"cannot write in {gettempdir()} (TMPDIR): {cause}")
         return bool(found)
 
 

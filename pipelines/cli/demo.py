@@ -81,9 +81,8 @@ def run(flags: argparse.Namespace, beam_flags: Sequence[str], scratch: str) -> N
             print(f"  {_last_day(summary):%d %b}  around {item['data']['name']}: {terminal.rise(item)}")
 
     typical, different = areas[FAIR], summaries("logdet", "--bandwidth=auto")[FAIR]
-    shares = (
-        f"{item['data']['name']} ({terminal.share(item['stands_for'], typical['events'])})" for item in typical["items"]
-    )
+    items, events = typical["items"], typical["events"]
+    shares = (f"{item['data']['name']} ({terminal.share(item['stands_for'], events)})" for item in items)
     print(f"\nTwo other questions, asked of {_span(typical)}:")
     print(f"  Most typical, by --objective exemplars: the areas around {', '.join(shares)}")
     print(f"  Most different, by --objective logdet:  {', '.join(item['id'] for item in different['items'])}")

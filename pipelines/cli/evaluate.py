@@ -17,9 +17,9 @@ from rollsieve.pipelines import terminal
 from rollsieve.pipelines.cli.flags import job_of
 from rollsieve.pipelines.evaluation.experiments import Experiment
 from rollsieve.pipelines.job.job import Job, Report
-from rollsieve.pipelines.job.options import is_topic
+from rollsieve.pipelines.job.options import as_option_errors, is_topic
 from rollsieve.runners.errors import OptionError
-from rollsieve.tables.decode.rejects import Reject
+from rollsieve.tables.decode.events import Reject
 from rollsieve.tables.errors import FileError
 from rollsieve.times import UNTIMED
 
@@ -56,15 +56,11 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
 
     names = experiment.contenders()
     over_time = [(name, settings.k, settings.epsilon) for name in names]
-    grid = [
-        (n, k, e) for n in names for k in flags.ks for e in flags.epsilons[: None if experiment.takes_epsilon(n) else 1]
-    ]
+    epsilons = {name: flags.epsilons if experiment.takes_epsilon(name) else flags.epsilons[:1] for name in names}
+    grid = [(name, k, epsilon) for name in names for k in flags.ks for epsilon in epsilons[name]]
     runs = dict.fromkeys(over_time + grid)
-    try:
-        with terminal.progress("runs", len(runs)):
-            measured = {each: experiment.measure(*each) for each in runs}
-    except ValueError as error:
-        raise OptionError(str(error)) from error
+    with as_option_errors(), terminal.progress("runs", len(runs)):
+        measured = {each: experiment.measure(*each) for each in runs}
     results = {
         "events": len(events),
         "window": str(settings.window),
@@ -107,6 +103,5 @@ def _busiest_key(job: Job, report: Report) -> Batch:
 
 def _table(rows: Any) -> str:
     header = "".join(f"{title:{form.rstrip('f%').partition('.')[0].rstrip(',')}}" for title, form in _COLUMNS.values())
-    return "\n".join(
-        [header, *("".join(f"{row[name]:{form}}" for name, (_, form) in _COLUMNS.items()) for row in rows)]
-    )
+    lines = ("".join(f"{row[name]:{form}}" for name, (_, form) in _COLUMNS.items()) for row in rows)
+    return "\n".join([header, *lines])

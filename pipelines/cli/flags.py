@@ -8,11 +8,10 @@ from typing import Any
 from rollsieve.pipelines.cli import job_file
 from rollsieve.pipelines.cli.arguments import PER_PIPELINE, PIPELINES, Argument, arguments_of, usual
 from rollsieve.pipelines.cli.overview import COMMANDS, OF_EVERY_PIPELINE, Parser, outline, paragraphs
-from rollsieve.pipelines.job.options import JobOptions
+from rollsieve.pipelines.job.options import JobOptions, as_option_errors
 from rollsieve.pipelines.objectives.terms import quota_of, terms_of
 from rollsieve.pipelines.options import length, options_of
 from rollsieve.pipelines.pipeline import Pipeline
-from rollsieve.runners.errors import OptionError
 from rollsieve.windows import CountWindow, GrowingWindow, TimeWindow, Window
 
 
@@ -28,16 +27,15 @@ def parse_flags(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
         if flags.command in (*PIPELINES, *PER_PIPELINE) and flags.input is None:
             raise ValueError("the following arguments are required: --input")
         if hasattr(flags, "window"):
-            for name, own in getattr(flags, "views", {}).items():
+            kind, views = PIPELINES[flags.pipeline], getattr(flags, "views", {})
+            for name, own in views.items():
                 try:
                     spans = (own.pop(each, getattr(flags, each)) for each in ("window", "slide", "offset"))
-                    own["window"] = _window(PIPELINES[flags.pipeline], *spans)
+                    own["window"] = _window(kind, *spans)
                 except ValueError as error:
                     raise ValueError(f"{flags.config}: the view {name}: {error}") from None
-            views = [own["window"] for own in getattr(flags, "views", {}).values()]
-            flags.window = (
-                views[0] if views else _window(PIPELINES[flags.pipeline], flags.window, flags.slide, flags.offset)
-            )
+            windows = [own["window"] for own in views.values()]
+            flags.window = windows[0] if windows else _window(kind, flags.window, flags.slide, flags.offset)
         else:
             flags.window = CountWindow(1)  # the other commands only read, and any input has a count window
     except ValueError as error:
@@ -49,12 +47,10 @@ def parse_flags(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
 
 def pipeline_of(flags: argparse.Namespace) -> Pipeline:
     kind = PIPELINES[flags.pipeline]
-    try:
+    with as_option_errors():
         pipeline = kind(**options_of(kind, flags))
         terms_of(pipeline.objective)
         quota_of(pipeline.quota)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
     return pipeline
 
 

@@ -77,9 +77,8 @@ def _reading(fit: Fit, with_events: bool) -> Iterator[str]:
     if rejects := fit.rejects:
         yield f"{len(rejects):,} of the first {sum(map(len, input.sample.blocks)):,} rows are unusable: {rejects[0]}"
     events = input.first_events[0].slice(0, ROWS if with_events else 0)
-    for id, time, data in zip(
-        events.ids.to_pylist(), events.times.tolist(), as_struct(events.data).to_pylist(), strict=True
-    ):
+    records = as_struct(events.data).to_pylist()
+    for id, time, data in zip(events.ids.to_pylist(), events.times.tolist(), records, strict=True):
         moment = event_time(time)
         fields = "  ".join(f"{name}: {brief(value)}" for name, value in data.items())
         yield clipped(f"  event {id}  {format_time(moment) if moment else '(no time)'}  {fields}".rstrip(), WIDTH)

@@ -17,7 +17,7 @@ from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.texts import TextPipeline
 from rollsieve.runners.errors import OptionError
 from rollsieve.tables.arrays import as_struct
-from rollsieve.tables.decode.rejects import Reject, rejects_of
+from rollsieve.tables.decode.events import Reject, rejects_of
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import is_stream, spool
 from rollsieve.tables.formats.lines import LineRows
@@ -37,9 +37,8 @@ def run(flags: argparse.Namespace, scratch: str, report: Report) -> None:
     input = _with_times(pipeline_of(flags), flags.input, scratch, needed=bool(flags.speed))
     sample, schema = input.sample, input.schema
     if flags.speed and not schema.time:
-        raise OptionError(
-            f"{sample.name} has no time column, so it has no speed. Pass --rate, or name one with --time."
-        )
+        advice = "Pass --rate, or name one with --time."
+        raise OptionError(f"{sample.name} has no time column, so it has no speed. {advice}")
     sink = endpoints.topic_sink(flags.output, Connections(kafka_config=flags.kafka_config), check=True)
     rejects: list[Reject] = []
     records = (_rows if schema.group_by is None else _groups)(input, rejects)

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.pipelines.checkins import CheckinPipeline
 from rollsieve.pipelines.cli.flags import pipeline_of
@@ -55,7 +53,7 @@ def write_report(
     grids = density(checkins, places) if checkins is not None and places else []
     data = {"title": title or os.path.basename(pattern), "views": views, "density": grids}
     with StagedFile(output, scratch) as staged:
-        with FileSystems.create(staged.path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with BeamFiles().create(staged.path) as file:
             file.write(render(data).encode())
         staged.publish()
     return sum(map(len, models.values()))

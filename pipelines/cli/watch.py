@@ -9,7 +9,7 @@ from typing import Any
 
 from rollsieve.pipelines.job import endpoints
 from rollsieve.pipelines.job.job import Report
-from rollsieve.pipelines.job.options import KAFKA, PUBSUB, Connections
+from rollsieve.pipelines.job.options import KAFKA, PUBSUB, Connections, as_option_errors
 from rollsieve.pipelines.options import options_of
 from rollsieve.pipelines.report.feeds import Feed, FileFeed, KafkaFeed, PubSubFeed
 from rollsieve.pipelines.report.recent import Recent
@@ -27,11 +27,9 @@ RETRY_SECONDS = 1
 def run(flags: argparse.Namespace, report: Report) -> None:
     """Serves the page until the command is interrupted."""
     connections = Connections(**options_of(Connections, flags))
-    try:
+    with as_option_errors():
         watcher = _Watcher(endpoints.avro(connections) if endpoints.has_registry(connections) else None, report)
         feed = _feed(flags.source, connections)
-    except ValueError as error:
-        raise OptionError(str(error)) from error
     with closing(feed), _server(flags, watcher) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         report(f"watching {flags.source} at {server.url}")

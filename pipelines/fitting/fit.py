@@ -12,7 +12,7 @@ import pyarrow as pa
 from rollsieve.pipelines.inputs.files import Input
 from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.tables.arrays import sizes_of
-from rollsieve.tables.decode.rejects import Reject, rejects_of
+from rollsieve.tables.decode.events import Reject, rejects_of
 from rollsieve.tables.decode.words import words_of
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.source import Format
@@ -71,9 +71,8 @@ class Fit:
             return Rank.DOUBTFUL_SETS if kind_of_lines(sample.sources[0]) else Rank.SETS
         column = schema.tokens or ""
         are_lists = kinds.most(sample.first_cells(column), lambda cell: isinstance(cell, list))
-        return (
-            Rank.SETS if "tokens" not in self.flags or are_lists or names.names_a_token(column) else Rank.DOUBTFUL_SETS
-        )
+        is_sure = "tokens" not in self.flags or are_lists or names.names_a_token(column)
+        return Rank.SETS if is_sure else Rank.DOUBTFUL_SETS
 
 
 def best_first(fits: Sequence[Fit], sample: Sample) -> list[Fit]:
@@ -179,9 +178,8 @@ def _could_be_of_visits(input: Input) -> bool:
 
 def _gathers(sample: Sample, item: str, other: str) -> bool:
     """Whether there are several items, and a twentieth of the rows are of those that go with several of the other."""
-    pairs = [
-        pair for rows in sample.blocks for pair in zip(*(map(str, rows.column(c)) for c in (item, other)), strict=True)
-    ]
+    columns = ((map(str, rows.column(item)), map(str, rows.column(other))) for rows in sample.blocks)
+    pairs = [pair for ids, values in columns for pair in zip(ids, values, strict=True)]
     others = defaultdict(set)
     for id, value in pairs:
         others[id].add(value)

@@ -150,9 +150,8 @@ class GatherFn(RowsFn):
             groups = self._by_source_of_time(schema, rows, are_stamped=times.min() >= EARLIEST)
         else:
             groups = [(np.arange(len(rows)), rows, schema)]
-        found = [
-            events for _, events in decode_groups(groups, rows, times, no_ids, rows.originals, self._pipeline.branches)
-        ]
+        parts = decode_groups(groups, rows, times, no_ids, rows.originals, self._pipeline.branches)
+        found = [events for _, events in parts]
         for events in found:
             warn(events)
         taken = [events.selected() for events in found]

@@ -21,8 +21,7 @@ from rollsieve.tables import separators
 from rollsieve.tables.decode.branches import Branch, routes_of, tally_of
 from rollsieve.tables.decode.cells import is_missing
 from rollsieve.tables.decode.decoder import decode
-from rollsieve.tables.decode.events import Events
-from rollsieve.tables.decode.rejects import Origins, SomeOrigins
+from rollsieve.tables.decode.events import Events, Origins, SomeOrigins
 from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.infer.roles import Expected
 from rollsieve.tables.infer.sample import Origin, Sample
@@ -221,10 +220,9 @@ class Warner:
     def __call__(self, events: Events) -> None:
         if self.filtered["filtered"] < JUDGED_FILTER:
             self.filtered.update(tally_of(self.pipeline.branches, events))
-            for warning in (
-                self.pipeline.empty_filters(self.filtered) if self.filtered["filtered"] >= JUDGED_FILTER else ()
-            ):
-                _LOGGER.warning("%s", warning.removeprefix("warning: "))
+            if self.filtered["filtered"] >= JUDGED_FILTER:
+                for warning in self.pipeline.empty_filters(self.filtered):
+                    _LOGGER.warning("%s", warning.removeprefix("warning: "))
         if tally := self.pipeline.tally(events.selected()):
             self.totals.update(tally)
             for warning in list(self.pipeline.warnings(self.totals))[self.told :]:

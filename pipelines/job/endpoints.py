@@ -24,26 +24,22 @@ def has_registry(options: Connections) -> bool:
 
 
 def avro(options: Connections, schema: str | None = None) -> Avro:
-    return Avro(
-        schema, options.schema_registry, registry_config=_properties("--registry-config", options.registry_config)
-    )
+    config = _properties("--registry-config", options.registry_config)
+    return Avro(schema, options.schema_registry, registry_config=config)
 
 
 def variables_for(options: Connections) -> list[str]:
     """The environment variables that the workers will look for."""
-    files = (
-        _properties("--kafka-config", options.kafka_config),
-        _properties("--registry-config", options.registry_config),
-    )
-    settings = [options.schema_registry or "", *(value for file in files for value in file.values())]
+    kafka = _properties("--kafka-config", options.kafka_config)
+    registry = _properties("--registry-config", options.registry_config)
+    settings = [options.schema_registry or "", *kafka.values(), *registry.values()]
     return sorted({name for setting in settings for name in variables_in(setting)})
 
 
 def kafka_topic(url: str, options: Connections) -> KafkaTopic:
     if not (match := re.fullmatch(r"kafka://([^/@]+)/([\w.-]+)", url)):
-        raise OptionError(
-            f"{without_login(url)} is not of the form kafka://HOST:PORT/TOPIC. A login goes in --kafka-config."
-        )
+        shown = without_login(url)
+        raise OptionError(f"{shown} is not of the form kafka://HOST:PORT/TOPIC. A login goes in --kafka-config.")
     return KafkaTopic.of(match[1], match[2], _properties("--kafka-config", options.kafka_config))
 
 

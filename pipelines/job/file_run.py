@@ -48,9 +48,8 @@ def run(pipeline: Pipeline, options: JobOptions, beam_flags: Sequence[str], scra
     with ExitStack() as stack:
         output = None if is_topic(options.output) else stack.enter_context(StagedFile(options.output, scratch))
         # For standard output they wait in the scratch folder, since the current one may be read-only.
-        rejects, tallies = (
-            stack.enter_context(StagedFile(job.rejects, scratch, options.output == STANDARD)) for _ in range(2)
-        )
+        rejects = stack.enter_context(StagedFile(job.rejects, scratch, options.output == STANDARD))
+        tallies = stack.enter_context(StagedFile(job.rejects, scratch, options.output == STANDARD))
         _build(launch, outputs, output.path if output else None, rejects.path, tallies.path)
         with terminal.progress("rows"):
             launch.run(wait=True, report=report)

@@ -22,11 +22,11 @@ from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
 from rollsieve.summary import Summary
-from rollsieve.times import EARLIEST, UNTIMED, format_millis, format_time, parse_duration
+from rollsieve.times import EARLIEST, UNTIMED, format_millis, format_time, parse_duration, wall_clock
 from rollsieve.transforms import records
 from rollsieve.transforms.live.messages import DeadLetter
 from rollsieve.transforms.live.payloads import Json
-from rollsieve.transforms.live.polling import Horizon, MessageDecoder, wall_clock
+from rollsieve.transforms.live.polling import Horizon, MessageDecoder
 from rollsieve.transforms.live.status import BOARD, ReaderStatus
 
 

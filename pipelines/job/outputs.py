@@ -22,8 +22,7 @@ from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
 from rollsieve.summary import Summary
 from rollsieve.tables.decode.branches import Branch, left_out
-from rollsieve.tables.decode.events import Events
-from rollsieve.tables.decode.rejects import Reject
+from rollsieve.tables.decode.events import Events, Reject
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import is_stream
 from rollsieve.transforms import records
@@ -73,9 +72,8 @@ class Outputs:
         if is_topic(to.name):
             return self._topic(to.name, check=not launch.engine.on_dataflow)
         if "://" not in to.name and not launch.engine.in_process:
-            raise OptionError(
-                f"the workers cannot write to {to.name} on this machine. Give --output and --rejects a topic or a URL."
-            )
+            advice = "Give --output and --rejects a topic or a URL."
+            raise OptionError(f"the workers cannot write to {to.name} on this machine. {advice}")
         return beam.ParDo(self.publisher(to))
 
     def _topic(self, url: str, check: bool) -> WriteTopic:

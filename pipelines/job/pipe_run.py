@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from rollsieve.operators.config import END
-from rollsieve.operators.in_process import InProcess
+from rollsieve.operators.feeder import InProcess
 from rollsieve.operators.packing.arrow_tables import ColumnNames, Traced
 from rollsieve.operators.packing.packer import pack
 from rollsieve.operators.skipped import SkippedEvent
@@ -26,15 +26,13 @@ from rollsieve.pipelines.pipeline import Pipeline
 from rollsieve.pipelines.plan import TIME
 from rollsieve.runners.signals import on_stop
 from rollsieve.summary import Summary
-from rollsieve.tables.decode.events import Events
-from rollsieve.tables.decode.rejects import Reject
+from rollsieve.tables.decode.events import Events, Reject
 from rollsieve.tables.errors import FileError
 from rollsieve.tables.formats.files import STANDARD, is_stream, spool_path
 from rollsieve.tables.infer.lines import has_a_row_a_line
-from rollsieve.times import UNTIMED, format_millis, parse_duration
+from rollsieve.times import UNTIMED, format_millis, parse_duration, wall_clock
 from rollsieve.transforms.files.staging import StagedFile
 from rollsieve.transforms.live.messages import DeadLetter
-from rollsieve.transforms.live.polling import wall_clock
 from rollsieve.transforms.live.publishing import PublishFn
 from rollsieve.windows import TimeWindow
 

@@ -23,7 +23,7 @@ from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.growing import AVRO, GZIP, drop_torn_write, series_since
 from rollsieve.transforms.kafka.bookmarks import Bookmark, BookmarkPlace
 from rollsieve.transforms.kafka.client import KafkaTopic, library
-from rollsieve.transforms.kafka.survey import Survey
+from rollsieve.transforms.kafka.fetcher import Survey
 from rollsieve.transforms.live.messages import BrokerError
 from rollsieve.transforms.live.payloads import read_summary
 from rollsieve.transforms.live.polling import Horizon

@@ -8,14 +8,14 @@ from rollsieve.pipelines.job.options import KAFKA, PUBSUB
 from rollsieve.pipelines.job.whole_windows import Ledger, WholeWindows
 from rollsieve.runners.errors import OptionError
 from rollsieve.runners.launch import Launch
-from rollsieve.times import UNTIMED, format_duration, format_millis, parse_duration
+from rollsieve.times import UNTIMED, format_duration, format_millis, parse_duration, wall_clock
 from rollsieve.transforms.kafka.client import KafkaTopic
 from rollsieve.transforms.kafka.connectors import KafkaSource
 from rollsieve.transforms.kafka.poller import OTHER_VIEWS, KafkaSpec, gaps_at_start
-from rollsieve.transforms.kafka.resharing import is_whole, reshared, saved_readers
+from rollsieve.transforms.kafka.position import is_whole, reshared, saved_readers
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.messages import BrokerError
-from rollsieve.transforms.live.polling import Horizon, MessageDecoder, wall_clock
+from rollsieve.transforms.live.polling import Horizon, MessageDecoder
 from rollsieve.transforms.live.reading import ReadTopic, start_time
 from rollsieve.transforms.pubsub.client import checked_path, is_topic_path, preflight
 from rollsieve.transforms.pubsub.connectors import PubSubSource, PubSubSpec
@@ -43,9 +43,8 @@ def horizon_of(job: Job) -> Horizon | None:
     if not others:
         return Horizon(grid, job.config.lateness)
     slides = max(each.size + each.slide for each in (grid, *others)) // grid.slide + 1
-    return Horizon(
-        Grid(slides * grid.slide, grid.slide, grid.last_end(0) % grid.slide), job.config.lateness, others[-1].slide
-    )
+    widest = Grid(slides * grid.slide, grid.slide, grid.last_end(0) % grid.slide)
+    return Horizon(widest, job.config.lateness, others[-1].slide)
 
 
 def _start(job: Job) -> int | None:

@@ -17,8 +17,7 @@ from rollsieve.pipelines.transforms import Summarize
 from rollsieve.summary import Summary
 from rollsieve.tables.arrays import sizes_of, to_numpy
 from rollsieve.tables.decode.branches import Branch
-from rollsieve.tables.decode.events import WANTED
-from rollsieve.tables.decode.rejects import SomeOrigins
+from rollsieve.tables.decode.events import WANTED, SomeOrigins
 from rollsieve.times import UNTIMED, format_millis
 from rollsieve.transforms import SummaryOutputs
 from rollsieve.windows import Grid

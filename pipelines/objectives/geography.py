@@ -1,6 +1,11 @@
 """Check-ins on the globe: their points in space, their cells, and the users seen around them."""
 
 import math
+import pickle
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rollsieve.encoding.codes import token_codes
+from rollsieve.pipelines.inputs.files import Input
 from rollsieve.tables.arrays import as_lists, as_vectors
-from rollsieve.tables.decode.events import Fields
+from rollsieve.tables.decode.events import Events, Fields, Reject
+from rollsieve.tables.errors import FileError
+from rollsieve.times import UNTIMED
 
 GRID = 80_000  # cells from pole to pole, and around the equator
 EARTH_RADIUS_KM = 6371.0
 
 Integers = NDArray[np.int64]
+Sightings = tuple[Integers, Integers, Integers]  # times, cells and the codes of users
 
 
 def points_in_space(places: Fields) -> pa.Array:
@@ -74,3 +84,77 @@ def _distinct(numbers: NDArray[Any]) -> NDArray[Any]:
     """In order. `np.unique` would first fill a hash table, which is slower."""
     numbers = np.sort(numbers)
     return np.concatenate([numbers[:1], numbers[1:][numbers[1:] != numbers[:-1]]])
+
+
+@dataclass(frozen=True)
+class History:
+    """Events before `start` are part of it, and not of the stream."""
+
+    users_around: UsersAround
+    notes: list[str]
+    start: int = UNTIMED
+    rejects: list[Reject] = field(default_factory=list)
+
+    @classmethod
+    def of_file(cls, history: Input) -> "History":
+        rejects: list[Reject] = []
+        count, users_around = _indexed(_sightings(history, rejects))
+        notes = [*history.sample.notes, f"history: {count:,} check-ins from {history.sample.name}"]
+        return cls(users_around, notes, rejects=rejects)
+
+    @classmethod
+    def first_fifth(cls, input: Input) -> "History":
+        """The run itself reports the bad rows."""
+        with tempfile.TemporaryFile() as waiting:
+            blocks = []
+            for sightings in _sightings(input, None):
+                blocks.append(sightings[0])
+                pickle.dump(sightings, waiting)
+            times = np.concatenate(blocks)
+            times.partition(len(times) // 5)
+            # Check-ins of one moment stay on one side of the cut, or it would depend on the order of the rows.
+            total, start, block_count = len(times), int(times[len(times) // 5]), len(blocks)
+            del times, blocks
+            waiting.seek(0)
+            count, users_around = _indexed(_before(start, pickle.load(waiting)) for _ in range(block_count))
+        if not count:
+            raise FileError(
+                f"{input.sample.name}: its first 20% holds no check-in. Pass a --history, or --objective exemplars "
+                "or logdet, which need none."
+            )
+        return cls(users_around, [f"history: the first {count:,} of {total:,} check-ins"], start)
+
+
+def _sightings(input: Input, rejects: list[Reject] | None) -> Iterator[Sightings]:
+    unused: dict[str, Any] = dict.fromkeys(("key", "id", "score", "cost", "quota"))
+    return map(_as_sightings, replace(input, schema=replace(input.schema, keep=(), **unused)).events(rejects))
+
+
+def _as_sightings(events: Events) -> Sightings:
+    users = pc.dictionary_encode(events.data["user"])
+    codes = np.frombuffer(token_codes(tuple(users.dictionary.to_pylist())), np.int64)
+    return events.times, cells_of(events.data), codes[np.asarray(users.indices)]
+
+
+def _before(start: int, sightings: Sightings) -> Sightings:
+    times, cells, users = sightings
+    early = times < start
+    return times[early], cells[early], users[early]
+
+
+def _indexed(blocks: Iterable[Sightings]) -> tuple[int, UsersAround]:
+    """And how many sightings there were."""
+    cells, users = (np.concatenate(column) for column in zip(*(block[1:] for block in blocks), strict=True))
+    return len(cells), UsersAround(cells, users)
+
+
+def kilometres(distance: str) -> float:
+    """A distance that is written with its unit.
+
+    >>> kilometres("500m"), kilometres("1.5 km")
+    (0.5, 1.5)
+    """
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(k?m)", str(distance).strip())
+    if not match or not float(match[1]):
+        raise ValueError(f"a radius must be a positive number with m or km, such as 500m, not {distance!r}")
+    return float(match[1]) / (1000 if match[2] == "m" else 1)

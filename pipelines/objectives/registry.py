@@ -1,4 +1,4 @@
-"""The objective that a pipeline's `objective` spells out: one term, or a sum such as coverage+0.1*score."""
+"""The objective that a pipeline's `objective` spells out: reach, another term, or a sum such as coverage+0.1*score."""
 
 import importlib
 import re
@@ -16,18 +16,21 @@ import pyarrow.compute as pc
 import rollsieve
 from rollsieve.encoding.arrow_types import plain_array
 from rollsieve.objectives.base import Objective, as_objective
+from rollsieve.objectives.reach import ReachWithin
 from rollsieve.pipelines.inputs.files import remote_files
+from rollsieve.pipelines.objectives.geography import points_in_space
 from rollsieve.pipelines.objectives.terms import terms_of
 from rollsieve.pipelines.options import option, positive
 from rollsieve.pipelines.pipeline import Pipeline
-from rollsieve.pipelines.plan import Item
+from rollsieve.pipelines.plan import Item, Plan, Tabulator
 from rollsieve.tables.arrays import as_struct
 from rollsieve.tables.decode import columns
-from rollsieve.tables.decode.events import Fields
-from rollsieve.tables.decode.rejects import rejects_of
-from rollsieve.tables.errors import FileError
+from rollsieve.tables.decode.events import Fields, rejects_of
+from rollsieve.tables.errors import FileError, listed
+from rollsieve.tables.infer.column_names import names_a_code, parts_of
 from rollsieve.tables.infer.files import pairs
-from rollsieve.tables.infer.roles import WEIGHT_ROLES
+from rollsieve.tables.infer.roles import THINGS, WEIGHT_ROLES
+from rollsieve.tables.infer.sample import MissingColumns, Sample
 
 Weights = dict[Any, float] | None
 # For each name that a pipeline offers, what makes its objective, and what gives that objective's items.
@@ -68,9 +71,8 @@ def build(pipeline: Pipeline, registry: Registry) -> tuple[Objective, Item]:
         elif name in registry:
             terms.append((weight, registry[name][0](), registry[name][1]))
         else:
-            raise ValueError(
-                f"--objective: {pipeline.NAME} has no term {name}. See rollsieve {pipeline.NAME} --help-all."
-            )
+            advice = f"See rollsieve {pipeline.NAME} --help-all."
+            raise ValueError(f"--objective: {pipeline.NAME} has no term {name}. {advice}")
     if ("score" in pipeline.terms) != bool(pipeline.score):
         raise ValueError("--score and the term score in --objective go together")
     if len(terms) == 1 and terms[0][0] == 1:
@@ -130,3 +132,30 @@ def read_weights(path: str | None, scratch: str) -> Weights:
         weights.update(zip(tokens.to_pylist(), amounts.tolist(), strict=True))
     # A file cannot say whether 7 is text, and JSON tokens may be either.
     return weights | {int(token): weight for token, weight in weights.items() if re.fullmatch(r"0|-?[1-9]\d*", token)}
+
+
+def picked_column(sample: Sample) -> str:
+    """The ids that gather users. A page or a product comes before a bare `id`, which is often the event's own."""
+    things = [name for name in sample.columns if names_a_code(name) and not THINGS.isdisjoint(parts_of(name))]
+    found = [column] if (column := sample.find("id")) else things or sample.called("id")
+    if len(found) == 1:
+        sample.taken["id"] = found[0]
+        return found[0]
+    if found:
+        raise MissingColumns(f"{sample.name}: the id could be {' or '.join(found)}. Choose with --id FIELD", ["id"])
+    raise MissingColumns(
+        f"{sample.name} has no column of the pages or items to pick among {listed(sample.columns)}. Name it with "
+        "--id FIELD",
+        ["id"],
+    )
+
+
+def plan_of_reach(users: str, sample: int | None, radius_km: float | None = None) -> Plan:
+    """`users` is the field that has them. It stays out of an item's data."""
+    if radius_km is None:
+        return Plan(rollsieve.Reach(sample), Tabulator(itemgetter(users), hidden=users))
+    return Plan(ReachWithin(radius_km, sample), Tabulator(_user_at_point, hidden=users))
+
+
+def _user_at_point(data: Fields) -> pa.Array:
+    return as_struct({"point": points_in_space(data), "user": data["user"]})

@@ -50,18 +50,6 @@ def terms_of(objective: str) -> list[Term]:
     return terms
 
 
-def kilometres(distance: str) -> float:
-    """A distance that is written with its unit.
-
-    >>> kilometres("500m"), kilometres("1.5 km")
-    (0.5, 1.5)
-    """
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(k?m)", str(distance).strip())
-    if not match or not float(match[1]):
-        raise ValueError(f"a radius must be a positive number with m or km, such as 500m, not {distance!r}")
-    return float(match[1]) / (1000 if match[2] == "m" else 1)
-
-
 def quota_of(quota: str | None) -> tuple[str | None, int | None]:
     """The column, and how many items may share one of its values.
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rollsieve.pipelines.report.items import Item, rounded, tells_ids_apart, text_field
-from rollsieve.pipelines.report.themes import themes_of
+from rollsieve.pipelines.report.items import Item, rounded, tells_ids_apart, text_field, themes_of
 from rollsieve.times import to_millis
 
 MOST_FITTED = 1000  # vectors that choose the plane

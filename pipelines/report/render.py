@@ -8,19 +8,7 @@ from string import Template
 from typing import Any
 
 # Joined into one script, in this order.
-_SCRIPTS = (
-    "format",
-    "canvas",
-    "themes",
-    "timeline",
-    "shares",
-    "density",
-    "markers",
-    "plane",
-    "table",
-    "rising",
-    "main",
-)
+_SCRIPTS = "format canvas themes timeline shares density markers plane table rising main"
 
 
 def render(data: dict[str, Any], live: bool = False) -> str:
@@ -30,7 +18,7 @@ def render(data: dict[str, Any], live: bool = False) -> str:
     """
     folder = files(__package__)
     html, style = (folder.joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css"))
-    names = (*_SCRIPTS, "live" if live else "still")
+    names = (*_SCRIPTS.split(), "live" if live else "still")
     parts = (folder.joinpath("scripts").joinpath(f"{name}.js").read_text("utf-8") for name in names)
     script = "\n".join(['"use strict";', *parts])
     # Nothing in the data can end its script element, and the page's policy runs no script but this one.

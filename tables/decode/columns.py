@@ -159,9 +159,8 @@ def _as_floats(array: pa.Array | None, decimal_comma: bool, missing: float | Non
     if array is None:
         return None
     if array.type == pa.string():
-        array = (
-            pc.replace_substring(array, ",", ".") if decimal_comma and ord(",") in arrays.content_of(array) else array
-        )
+        if decimal_comma and ord(",") in arrays.content_of(array):
+            array = pc.replace_substring(array, ",", ".")
         array = arrays.with_nulls(array, arrays.sizes_of(array) > 0)
     elif not any(is_a(array.type) for is_a in _NUMERIC):
         return None

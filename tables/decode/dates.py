@@ -10,8 +10,7 @@ from typing import Any
 
 from rollsieve.tables.decode.cells import looks_numeric
 from rollsieve.time_patterns import read_by_pattern
-from rollsieve.time_text import full_year, read_time
-from rollsieve.times import EARLIEST, LATEST, to_datetime, to_millis
+from rollsieve.times import EARLIEST, LATEST, full_year, read_time, to_datetime, to_millis
 
 UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # in a second
 SPREADSHEET_1970 = 25_569  # spreadsheets count days from 30 December 1899

@@ -1,17 +1,21 @@
-"""Events as columns."""
+"""What becomes of rows: events as columns, or rejects. And the way back from an event to its row."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollsieve.tables.arrays import to_numpy
-from rollsieve.tables.decode.rejects import Origins, SomeOrigins
+from rollsieve.tables.rows import Rows
 
 Fields = Mapping[str, pa.Array]
 WANTED = "wanted"  # among the routes: whether any branch takes the event
+# What to report for each row, should it be rejected later. An entry is made only when it is asked for.
+Origins = Sequence[Any]
 
 
 @dataclass(frozen=True)
@@ -61,3 +65,56 @@ class Events:
         data, kept, routes = ({name: part(each[name]) for name in each} for each in (self.data, self.kept, self.routes))
         keys, groups = (None if column is None else part(column) for column in (self.keys, self.groups))
         return Events(times, part(self.ids), data, origins, keys, kept, groups, routes)
+
+
+class Reject(NamedTuple):
+    file: str
+    line: int
+    cause: str
+    original: Any
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}: {self.cause}"
+
+    def text(self) -> str:
+        if isinstance(self.original, str):
+            return self.original
+        try:
+            return json.dumps(self.original, default=str, skipkeys=True)
+        except RecursionError:
+            return "(nested too deeply to be written)"
+
+    def to_json(self) -> bytes:
+        return json.dumps({"file": self.file, "line": self.line, "cause": self.cause, "row": self.text()}).encode()
+
+
+def rejects_of(rows: Rows) -> Iterator[Reject]:
+    for row, cause in sorted(rows.problems.items()):
+        yield Reject(rows.file, int(rows.lines[row]), cause, rows.originals[row])
+
+
+@dataclass(frozen=True)
+class FileOrigins(Sequence[Any]):
+    """Each row as a `Reject` that has no cause yet."""
+
+    file: str
+    lines: Sequence[int]
+    originals: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, row: Any) -> Any:
+        return Reject(self.file, int(self.lines[row]), "", self.originals[row])
+
+
+@dataclass(frozen=True)
+class SomeOrigins(Sequence[Any]):
+    origins: Origins
+    rows: NDArray[np.int64] | range
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.origins[int(self.rows[row])]

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from rollsieve.tables import arrays
 from rollsieve.tables.decode.dates import UNITS, TimeFormat
 from rollsieve.time_patterns import expression, first_month, lacks_year, month_number, offset_minutes
-from rollsieve.time_text import full_year
-from rollsieve.times import EARLIEST, LATEST, to_datetime
+from rollsieve.times import EARLIEST, LATEST, full_year, to_datetime
 
 Millis = NDArray[np.int64]
 

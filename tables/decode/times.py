@@ -38,10 +38,8 @@ class Times:
         columns = [rows.column(column) for column in self.columns]
         if len(columns) == 1:
             return columns[0]
-        return [
-            None if any(map(cells.is_missing, parts)) else " ".join(map(str, parts))
-            for parts in zip(*columns, strict=True)
-        ]
+        by_row = zip(*columns, strict=True)
+        return [None if any(map(cells.is_missing, parts)) else " ".join(map(str, parts)) for parts in by_row]
 
     def __call__(self, rows: Rows) -> NDArray[np.int64]:
         """Milliseconds since 1970."""

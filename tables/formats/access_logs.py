@@ -1,4 +1,4 @@
-"""Web-server access logs, in the common and the combined format of Apache and nginx."""
+"""Web-server logs: the common and the combined format of Apache and nginx, and Yahoo!'s R6A, of the paper's clicks."""
 
 import re
 from typing import Any
@@ -11,6 +11,7 @@ _LINE = re.compile(
     rf"\[(\d\d)/({'|'.join(_MONTHS)})/(\d{{4}}):(\d\d:\d\d:\d\d(?:\.\d+)?) ([+-]\d{{4}})\] "
     rf"{_QUOTED} (\d{{3}}) (\d{{1,18}}|-)(?: {_QUOTED} {_QUOTED})?(?:\s|$)"
 )
+_VISIT = re.compile(r"\d+ \S+ [01] \|user ")
 
 
 def is_request(line: str) -> bool:
@@ -32,3 +33,21 @@ def request_of(line: str) -> dict[str, Any] | ValueError:
         **{field: None if value in ("-", "") else value for field, value in texts.items()},
         "bytes": 0 if size == "-" else int(size),
     }
+
+
+def is_visit(line: str) -> bool:
+    return bool(_VISIT.match(line))
+
+
+def visit_of(line: str) -> dict[str, Any] | ValueError:
+    """An R6A line's fields, or why it has none. Feature 1 is the constant, and is left out with the candidates."""
+    try:
+        visit, user = line.split("|", 2)[:2]
+        time, article, _click = visit.split()
+        label, *pairs = user.split()
+        features = {int(index): float(value) for index, value in (pair.split(":") for pair in pairs)}
+        if label == "user" and len(pairs) == 6:
+            return {"time": int(time), "id": article, "features": [features[index] for index in range(2, 7)]}
+    except (ValueError, KeyError):
+        pass
+    return ValueError("not an R6A line: time, article, click, then |user with the features 1 to 6")

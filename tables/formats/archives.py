@@ -112,11 +112,9 @@ def _zip_errors(name: str) -> Iterator[None]:
 
 
 def _member(archive: zipfile.ZipFile, name: str, part: str | None) -> zipfile.ZipInfo:
-    members = {
-        member.filename: member
-        for member in archive.infolist()
-        if not (member.is_dir() or re.search(r"(^|/)(\.[^./]|__MACOSX/|_SUCCESS$)", member.filename))
-    }
+    hidden = re.compile(r"(^|/)(\.[^./]|__MACOSX/|_SUCCESS$)")
+    files = (member for member in archive.infolist() if not member.is_dir())
+    members = {member.filename: member for member in files if not hidden.search(member.filename)}
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise FileError(f"{name} is an office document, but no .xlsx workbook. Save it as .xlsx or CSV.")
     if not members:

@@ -33,9 +33,8 @@ def npy_rows(file: IO[bytes], name: str) -> Iterator[Rows]:
             block = np.concatenate(columns).reshape((size, *shape[1:]), order="F")
         else:
             block = _read(file, name, dtype, size * width).reshape(size, *shape[1:])
-        fields = (
-            {field: block[field] for field in dtype.names} if dtype.names else {LIST_FIELD: block.reshape(size, -1)}
-        )
+        named = {field: block[field] for field in dtype.names or ()}
+        fields = named or {LIST_FIELD: block.reshape(size, -1)}
         yield BatchRows.of(name, done + 1, pa.record_batch(list(map(_column, fields.values())), names=list(fields)))
         done += size
 
@@ -70,8 +69,7 @@ def _column(values: NDArray[Any]) -> pa.Array:
     if values.dtype.kind == "M":
         return pa.array(values.astype("datetime64[us]"))
     if values.dtype.kind in "US":
-        return pa.array(
-            [each.decode(errors="replace") if isinstance(each, bytes) else each for each in values.tolist()]
-        )
+        texts = [each.decode(errors="replace") if isinstance(each, bytes) else each for each in values.tolist()]
+        return pa.array(texts)
     is_whole = values.dtype.kind in "bi" or (values.dtype.kind == "u" and values.dtype.itemsize < 8)
     return arrays.from_numpy(values.astype(np.int64 if is_whole else np.float64))

@@ -85,9 +85,8 @@ def _lines(sheet: Any, name: str) -> Iterator[bytes]:
             if sum(map(len, cells)) > LONGEST_LINE:
                 raise FileError(f"{name}: a row is longer than {LONGEST_LINE:,} characters")
             line = io.StringIO()
-            csv.writer(line, delimiter="\t", lineterminator="\n").writerow(
-                cells and cells + [""] * (width - len(cells))
-            )
+            padded = cells and cells + [""] * (width - len(cells))
+            csv.writer(line, delimiter="\t", lineterminator="\n").writerow(padded)
             yield line.getvalue().encode(errors="replace")
 
 

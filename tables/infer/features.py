@@ -1,4 +1,4 @@
-"""Which columns are features, and of which kind."""
+"""Which columns are features, of which kind, and what the marks in their numbers mean."""
 
 import re
 from collections import Counter
@@ -9,10 +9,12 @@ from typing import Any
 
 from rollsieve.tables import separators, sparse
 from rollsieve.tables.decode import cells
+from rollsieve.tables.decode.cells import THOUSANDS, looks_numeric
 from rollsieve.tables.decode.dates import TimeFormat
 from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.infer import kinds
-from rollsieve.tables.infer.number_marks import with_number_marks
+from rollsieve.tables.infer.kinds import are_in_thousands
+from rollsieve.tables.infer.profile import MOST_COLUMNS
 from rollsieve.tables.infer.sample import Origin, Sample
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import simplified
@@ -47,9 +49,8 @@ def with_features(schema: Schema, sample: Sample, named: Sequence[str], categori
             vectors.append(Vector(column, *shape))
         else:
             categories.append(column)
-    schema = with_number_marks(
-        replace(schema, numbers=numbers, vectors=vectors, categories=categories), sample, numbers
-    )
+    schema = replace(schema, numbers=numbers, vectors=vectors, categories=categories)
+    schema = with_number_marks(schema, sample, numbers)
     if schema.dimensions > MOST_DIMENSIONS:
         raise FileError(f"{sample.name} has more than {MOST_DIMENSIONS:,} numeric features")
     found = {"numeric": numbers, "list": [vector.column for vector in vectors], "categorical": categories}
@@ -114,3 +115,31 @@ def is_numeric(sample: Sample, column: str) -> bool:
     found = sample.cells(column)
     in_thousands = sample.origin is not Origin.STREAM and kinds.are_in_thousands(found)
     return in_thousands or kinds.most(found, cells.looks_numeric)
+
+
+def with_number_marks(schema: Schema, sample: Sample, columns: Sequence[str]) -> Schema:
+    """Alone, 1,234 could be a fraction or not. Its comma parts thousands if those of another column plainly do."""
+    decimal_comma, thousands, doubtful = list(schema.decimal_comma), list(schema.thousands), []
+    for column in columns:
+        texts = [cell for cell in sample.cells(column) if isinstance(cell, str)]
+        if _has_decimal_comma(texts, sample):
+            decimal_comma.append(column)
+        if are_in_thousands(texts):
+            thousands.append(column)
+        elif column not in decimal_comma and any(map(THOUSANDS.fullmatch, texts)):
+            doubtful.append(column)
+    others = map(sample.first_cells, sample.columns[:MOST_COLUMNS])
+    if doubtful and any(are_in_thousands(cells, decimal_comma=False) for cells in others):
+        thousands += doubtful
+    return replace(schema, decimal_comma=decimal_comma, thousands=thousands)
+
+
+def _has_decimal_comma(texts: list[str], sample: Sample) -> bool:
+    if any("," in text and looks_numeric(text) and not THOUSANDS.fullmatch(text) for text in texts):  # as 1,5
+        return True
+    if are_in_thousands(texts, decimal_comma=False):  # as 1,234,567, but also as 12 345 beside 12 345,6
+        return any(re.search(r",(\d\d?|\d{4,})$", text) for text in texts)
+    if are_in_thousands(texts, decimal_comma=True):  # as 1.234,5
+        return True
+    # A table has semicolons between its cells because its numbers have commas.
+    return sample.options.decimal_comma or (bool(sample.sources) and sample.sources[0].delimiter == ";")

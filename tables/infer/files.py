@@ -13,10 +13,9 @@ from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer.headers import MOST_TITLE_LINES, laid_out
 from rollsieve.tables.infer.kinds import most
 from rollsieve.tables.infer.lines import leading_pattern
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.profile import rows_to_sample
 from rollsieve.tables.infer.roles import Expected, Roles
-from rollsieve.tables.infer.sample import Sample
+from rollsieve.tables.infer.sample import ReadOptions, Sample
 from rollsieve.tables.infer.sniffing import sniff
 from rollsieve.tables.rows import Rows, simplified
 
@@ -42,9 +41,8 @@ def open_sample(
             raise FileError(f"{source.name} does not have the columns of {sources[0].name}")
         sample.notes += [note for note in source.notes if note not in sample.notes]
         if options.encoding is None and not source.encoding.startswith("utf"):
-            sample.notes.append(
-                f"{source.name} is not UTF-8, so it is read as {source.encoding}. --encoding changes that."
-            )
+            note = f"{source.name} is not UTF-8, so it is read as {source.encoding}. --encoding changes that."
+            sample.notes.append(note)
     return sample
 
 

@@ -84,9 +84,8 @@ def _by_cells(sample: Profile, role: str, chosen: Mapping[str, str]) -> list[str
     columns = [c for c in sample.columns[:MOST_COLUMNS] if c and c not in chosen.values() and sample.first_cells(c)]
     if role == "time":
         times = [column for column in columns if sample.kind_of(column) == "time"]
-        return times or [
-            c for c in columns if sample.kind_of(c) == "number" and kinds.are_epoch_counts(sample.first_cells(c))
-        ]
+        numbers = (column for column in columns if sample.kind_of(column) == "number")
+        return times or [column for column in numbers if kinds.are_epoch_counts(sample.first_cells(column))]
     if role in ("lat", "lon"):
         found = [column for column in columns if _are_degrees(sample.first_cells(column), role)]
         precise = [column for column in found if _are_precise(sample.first_cells(column))]

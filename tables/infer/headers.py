@@ -12,8 +12,8 @@ from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer import kinds
 from rollsieve.tables.infer.column_names import fits, parts_of
 from rollsieve.tables.infer.lines import JUDGED_LINES
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import Expected
+from rollsieve.tables.infer.sample import ReadOptions
 from rollsieve.tables.infer.sniffing import cells_of, delimiters_in
 from rollsieve.tables.rows import LIST_FIELD, simplified
 
@@ -45,9 +45,8 @@ def laid_out(source: Source, lines: list[str], expected: Expected, options: Read
     if found.has_header and found.delimiter not in (None, "\0") and (others := _further_tables(found, lines)):
         headers = {found.skip_lines: list(found.columns)} | others
         places = "; ".join(f"line {number} ({listed(names[:4])})" for number, names in list(headers.items())[:5])
-        raise FileError(
-            f"{source.name} holds {len(headers)} tables, headed at {places}. Save each as a file of its own."
-        )
+        advice = "Save each as a file of its own."
+        raise FileError(f"{source.name} holds {len(headers)} tables, headed at {places}. {advice}")
     return found
 
 

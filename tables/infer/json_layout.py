@@ -92,9 +92,8 @@ class _Outline:
         """The fields of the objects at the path, leaving out what is inside their arrays."""
         start = f"{path}." if path else ""
         arrays = tuple(array for array in self.arrays if array.startswith(start))
-        return [
-            each[len(start) :] for each in self.paths if each.startswith(start) and each and not each.startswith(arrays)
-        ]
+        inside = (each for each in self.paths if each and each.startswith(start))
+        return [each[len(start) :] for each in inside if not each.startswith(arrays)]
 
     def candidate(self, path: str, expected: Expected) -> _Candidate:
         fields, start = self.fields(path), f"{path}." if path else ""

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from rollsieve.tables import sparse
 from rollsieve.tables.decode.cells import GROUPED, looks_numeric
 from rollsieve.tables.infer.column_names import fits, names_a_code, names_a_token, parts_of
-from rollsieve.time_text import EAST_ASIAN_DATE
+from rollsieve.times import EAST_ASIAN_DATE
 
 Kind = Literal["time", "id", "number", "list", "text"]
 

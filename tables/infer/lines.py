@@ -9,12 +9,11 @@ from itertools import islice, product, takewhile
 from typing import Literal
 
 from rollsieve.tables.decode.words import FUNCTION_WORDS
-from rollsieve.tables.formats.encodings import is_text, marked_encoding
-from rollsieve.tables.formats.files import decoded
+from rollsieve.tables.formats.files import decoded, is_text, marked_encoding
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer.kinds import most
 from rollsieve.time_patterns import expression, read_by_pattern
-from rollsieve.time_text import DAY_FIRST
+from rollsieve.times import DAY_FIRST
 
 JUDGED_LINES = 200
 _ZONED = ("%Y-%m-%dT%T", "%Y-%m-%d %T", "%* %Y-%m-%dT%T", "%* %Y-%m-%d %T", "%* [%Y-%m-%d %T")  # also after a level

@@ -1,24 +1,27 @@
 """What the user should know of files that can be read, but perhaps not as they were meant."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
 
 from rollsieve.tables.decode.cells import looks_numeric
-from rollsieve.tables.decode.events import Events
-from rollsieve.tables.errors import listed
+from rollsieve.tables.decode.events import Events, Reject
+from rollsieve.tables.errors import FileError, listed
 from rollsieve.tables.formats.source import Format
 from rollsieve.tables.infer import kinds
 from rollsieve.tables.infer.sample import Sample
 from rollsieve.tables.rows import SAMPLE_ROWS
 from rollsieve.tables.schema import Schema
-from rollsieve.time_text import NUMERIC_DATE
+from rollsieve.times import EARLIEST, NUMERIC_DATE
 
 _MARKUP = re.compile(r"</[a-z]\w*>|<br ?/?>", re.IGNORECASE)
 _TABLES = (Format.TABLE, Format.LISTS)
 _NESTED = (Format.JSON, Format.JSON_LINES, Format.TAKEOUT, Format.GPX)
+_LABEL = re.compile(r"\W*(grand |sub-?)?(totals?|sum)\W*", re.IGNORECASE)
 
 
 def remarks(sample: Sample, schema: Schema, first_events: Sequence[Events]) -> list[str]:
@@ -68,3 +71,25 @@ def _twins(what: str, names: pa.Array | None) -> list[str]:
         return []
     spelt = ", ".join(f"{name!a:.40}" for name in twins[:4])
     return [f"warning: the {what} {spelt} differ only in blanks or in how accents are encoded, and count separately"]
+
+
+def ends_in_a_total(events: Events) -> bool:
+    """Whether in a spreadsheet's row of sums, which cannot be refused, since a real event may have its label.
+
+    The last row of a table is the last of its block. Where rows have times it has none, and has been rejected.
+    """
+    if not len(events) or events.times[-1] >= EARLIEST:
+        return False
+    try:
+        cells = _cells(events.origins[len(events) - 1])
+    except (FileError, ValueError, RecursionError):  # of a column that nothing else reads
+        return False
+    return any(isinstance(cell, str) and _LABEL.fullmatch(cell) for cell in cells)
+
+
+def _cells(origin: Any) -> Iterable[Any]:
+    """Of the row as it came, since the label may be in a column that is not read."""
+    row = origin.original if isinstance(origin, Reject) else origin
+    if isinstance(row, str):
+        return json.loads(row).values() if row.startswith("{") else re.split(r"[,;|\t]", row)
+    return row.values() if isinstance(row, Mapping) else ()

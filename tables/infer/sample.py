@@ -3,6 +3,8 @@
 import enum
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
 from itertools import chain
 
 from rollsieve.tables.errors import FileError, listed
@@ -10,10 +12,25 @@ from rollsieve.tables.formats.reading import read_rows
 from rollsieve.tables.formats.source import Source
 from rollsieve.tables.infer import guesses, kinds
 from rollsieve.tables.infer.column_names import fits
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.profile import MOST_COLUMNS, Profile
 from rollsieve.tables.infer.roles import CONTENT_ROLES, Roles
 from rollsieve.tables.rows import Rows, simplified
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's options of these names, which their flags describe. What is None is worked out from the file."""
+
+    encoding: str | None = None
+    header: bool | None = None
+    rows: str | None = None
+    timezone: tzinfo | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    year: int | None = None
+    decimal_comma: bool = False
+    separator: str | None = None
 
 
 class MissingColumns(FileError):
@@ -154,9 +171,8 @@ class Sample(Profile):
             causes.append(f"{self.name} has no {roles} column among {listed(self.columns)}.")
         if self.sources and (other := self.sources[0].other_rows):
             causes.append(f"If the rows are those under {other}, pass --rows {shlex.quote(other)}.")
-        unknown = [
-            role for role in missing if role not in suggestion and (role != "tokens" or "text" not in suggestion)
-        ]
+        known = {*suggestion, *(["tokens"] if "text" in suggestion else [])}
+        unknown = [role for role in missing if role not in known]
         flags = [f"{_flag(role)} FIELD" for role in unknown]
         flags += [f"{_flag(role)}{'=' if c[0] == '-' else ' '}{shlex.quote(c)}" for role, c in suggestion.items()]
         verb = "Choose" if not absent else "Name it" if len(flags) == 1 else "Name them"

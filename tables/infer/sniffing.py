@@ -8,10 +8,16 @@ from dataclasses import replace
 from itertools import islice
 
 from rollsieve.tables.errors import FileError
-from rollsieve.tables.formats import access_logs, gpx, r6a
+from rollsieve.tables.formats import access_logs, gpx
 from rollsieve.tables.formats.archives import WORKBOOK, Unpacked
-from rollsieve.tables.formats.encodings import guessed_encoding, is_text, marked_encoding
-from rollsieve.tables.formats.files import RemoteFiles, decoded, open_unpacked
+from rollsieve.tables.formats.files import (
+    RemoteFiles,
+    decoded,
+    guessed_encoding,
+    is_text,
+    marked_encoding,
+    open_unpacked,
+)
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.formats.text import allow_long_cells
 from rollsieve.tables.infer.json_layout import json_layout
@@ -109,7 +115,7 @@ def _with_records(
     # A majority decides, so that a damaged first line costs only itself.
     if most(lines, lambda line: line.lstrip()[0] in "{["):
         return replace(source, format=Format.JSON_LINES)
-    if most(lines, r6a.is_visit):
+    if most(lines, access_logs.is_visit):
         return replace(source, format=Format.R6A)
     # Whoever names columns by number wants the line split at its blanks.
     if most(lines, access_logs.is_request) and not (expected and expected.by_number):

@@ -18,8 +18,7 @@ from rollsieve.tables.infer.sample import Origin, Sample
 from rollsieve.tables.rows import Rows
 from rollsieve.tables.schema import Schema
 from rollsieve.time_patterns import expression, lacks_year, read_by_pattern
-from rollsieve.time_text import DAY_FIRST, MONTH_FIRST, NUMERIC_DATE
-from rollsieve.times import format_millis
+from rollsieve.times import DAY_FIRST, MONTH_FIRST, NUMERIC_DATE, format_millis
 
 # Of two forms of one length, the first is the likelier.
 _COMPACT_FORMS = (

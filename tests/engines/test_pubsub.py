@@ -9,10 +9,10 @@ from contextlib import closing
 import pytest
 
 from rollsieve.pipelines.cli import main
-from rollsieve.times import format_millis
+from rollsieve.times import format_millis, wall_clock
 from rollsieve.transforms import ReadPubSub
 from rollsieve.transforms.live.messages import Outgoing
-from rollsieve.transforms.live.polling import Decoded, InferringDecoder, ReaderSpec, wall_clock
+from rollsieve.transforms.live.polling import Decoded, InferringDecoder, ReaderSpec
 from rollsieve.transforms.pubsub import client
 from rollsieve.transforms.pubsub.client import PubSubSink
 from rollsieve.transforms.pubsub.poller import PubSubPoller

@@ -12,7 +12,7 @@ import pytest
 
 from rollsieve import CountWindow, Coverage, Exemplars, FrequentTokens, SlidingSummary, TimeWindow
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.settings import Settings
 from support.fake_runner import FakeRunner, in_order
 from support.golden import outline, restored, saved

@@ -12,8 +12,8 @@ import msgpack
 from rollsieve import Exemplars, TimeWindow
 from rollsieve.operators import sketch_cell
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.cursor import Cursor
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
+from rollsieve.operators.sketch_cell import Cursor
 from rollsieve.settings import Settings
 from support import streams
 from support.fake_runner import FakeBoundedRunner, FakeRunner

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from rollsieve import CountWindow, Coverage, TimeWindow
-from rollsieve.operators import backlog, timeline
+from rollsieve.operators import packets, timeline
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.settings import Settings
 from support import reference, streams
@@ -20,7 +20,7 @@ WINDOWS = [TimeWindow("10s"), TimeWindow("30s", "10s"), TimeWindow("25s", "10s")
 def eager(monkeypatch):
     """Every key counts as busy."""
     monkeypatch.setattr(timeline, "SMALL_INBOX", 100)
-    monkeypatch.setattr(backlog, "COUNTED_SIZE", 1)
+    monkeypatch.setattr(packets, "COUNTED_SIZE", 1)
 
 
 def run_in_disorder(runner, chance):

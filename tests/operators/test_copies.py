@@ -11,7 +11,7 @@ from rollsieve.encoding.columns import Batch
 from rollsieve.objectives.exemplars import BusiestAreas
 from rollsieve.operators import timeline
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.sampling import tallies
 from rollsieve.sampling.rows import thinned_slide
 from rollsieve.settings import Settings

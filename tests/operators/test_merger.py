@@ -5,8 +5,7 @@ from rollsieve.encoding import plain
 from rollsieve.encoding.codes import pack_id
 from rollsieve.encoding.columns import Batch
 from rollsieve.operators.config import END, OperatorConfig
-from rollsieve.operators.merger import Merger
-from rollsieve.operators.shard import Shard
+from rollsieve.operators.shard import Merger, Shard
 from rollsieve.operators.stage import Progress
 from rollsieve.settings import Settings
 

@@ -4,7 +4,7 @@ import pytest
 
 from rollsieve import CountWindow, Exemplars, LogDet, Score, SlidingSummary, TimeWindow, WeightedSum
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.settings import Settings
 from support.fake_runner import FakeBoundedRunner, FakeRunner
 

@@ -15,9 +15,9 @@ from apache_beam.transforms.window import TimestampedValue
 from rollsieve import Exemplars, LogDet, TimeWindow
 from rollsieve.operators import sketch_cell, timeline
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.cursor import Cursor
 from rollsieve.operators.open_sketches import OPEN_SKETCHES, STORED_BYTES, Cache
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
+from rollsieve.operators.sketch_cell import Cursor
 from rollsieve.settings import Settings
 from rollsieve.transforms import RollingSummary
 from support import fake_runner, streams

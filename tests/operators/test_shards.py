@@ -7,7 +7,7 @@ import pytest
 
 from rollsieve import CountWindow, Coverage, LogDet, TimeWindow
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.settings import Settings
 from support import reference, streams
 from support.fake_runner import FakeBoundedRunner, FakeRunner

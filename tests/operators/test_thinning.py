@@ -7,10 +7,10 @@ import pytest
 
 from rollsieve import CountWindow, Exemplars, FrequentTokens, SlidingSummary, TimeWindow
 from rollsieve.objectives.exemplars import BusiestAreas
-from rollsieve.operators import backlog, timeline
+from rollsieve.operators import packets, timeline
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing import buffer
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.sampling import window_counts
 from rollsieve.settings import Settings
 from support import streams
@@ -71,7 +71,7 @@ def test_the_operator_gives_what_a_sketch_of_all_events_gives():
 
 def test_neither_the_shuffle_nor_the_state_grows_with_the_rate(monkeypatch):
     monkeypatch.setattr(timeline, "SMALL_INBOX", 3000)
-    monkeypatch.setattr(backlog, "COUNTED_SIZE", 1)
+    monkeypatch.setattr(packets, "COUNTED_SIZE", 1)
     config = OperatorConfig(Settings.of(Exemplars(sample=20), 3, TimeWindow("1h")))
 
     def sizes(count, bundle):

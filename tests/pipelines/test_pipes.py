@@ -17,7 +17,7 @@ import pytest
 from rollsieve import CountWindow, Exemplars, TimeWindow
 from rollsieve.operators import feeder
 from rollsieve.operators.config import END, OperatorConfig
-from rollsieve.operators.in_process import InProcess
+from rollsieve.operators.feeder import InProcess
 from rollsieve.operators.packing import buffer
 from rollsieve.operators.packing.packer import EventColumns, Problems, pack
 from rollsieve.pipelines.inputs import pipe

@@ -6,13 +6,12 @@ from operator import itemgetter
 from rollsieve import Summary
 from rollsieve.operators.bounded.groups import as_group_packets, summarize_group
 from rollsieve.operators.config import END
-from rollsieve.operators.gauges import Gauges
-from rollsieve.operators.merger import Merger
 from rollsieve.operators.open_sketches import OPEN_SKETCHES, STORED_BYTES
 from rollsieve.operators.packets import as_packets
 from rollsieve.operators.packing.buffer import Buffer
-from rollsieve.operators.packing.packer import pack
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields, pack
+from rollsieve.operators.shard import Merger
+from rollsieve.operators.stage import Gauges
 from rollsieve.operators.timeline import Timeline
 from rollsieve.transforms.summarize_packets import first_stage, route
 

@@ -20,8 +20,8 @@ from rollsieve.tables.formats.messages import message_rows
 from rollsieve.tables.formats.source import Format, Source
 from rollsieve.tables.infer.features import vector_shape
 from rollsieve.tables.infer.files import open_sample
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import COMMON_ROLES
+from rollsieve.tables.infer.sample import ReadOptions
 from rollsieve.tables.infer.separators import guess_separator
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.rows import Rows

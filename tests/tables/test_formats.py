@@ -29,8 +29,8 @@ from rollsieve.tables.formats import gpx, json_documents, npy, workbooks
 from rollsieve.tables.formats.reading import read_rows
 from rollsieve.tables.formats.source import Format
 from rollsieve.tables.infer.files import open_sample
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import CHECKIN_ROLES, CLICK_ROLES, SET_ROLES
+from rollsieve.tables.infer.sample import ReadOptions
 from rollsieve.tables.infer.sniffing import sniff
 from rollsieve.tables.infer.times import with_time
 from rollsieve.tables.schema import Schema

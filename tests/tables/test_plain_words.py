@@ -6,7 +6,7 @@ import uuid
 import pyarrow as pa
 import pytest
 
-from rollsieve.tables.decode.plain_words import plain_words
+from rollsieve.tables.decode.words import plain_words
 
 CASES = {
     "WARN [worker-2] shop.Pay: card gateway slow, attempt 2": "warn worker shop.pay card gateway slow attempt",

@@ -7,9 +7,8 @@ import pytest
 
 from rollsieve.tables.infer.column_names import parts_of
 from rollsieve.tables.infer.files import open_sample
-from rollsieve.tables.infer.options import ReadOptions
 from rollsieve.tables.infer.roles import CHECKIN_ROLES, CLICK_ROLES, SET_ROLES
-from rollsieve.tables.infer.sample import MissingColumns
+from rollsieve.tables.infer.sample import MissingColumns, ReadOptions
 
 DAYS = ["2024-03-01 10:00", "2024-03-02 11:00", "2024-03-03 12:00", "2024-03-04 13:00"]
 LATS, LONS = [59.9139, 59.9271, 59.9139, 59.9402], [10.7522, 10.7161, 10.7522, 10.7709]

@@ -10,7 +10,7 @@ import pytest
 
 from rollsieve import Coverage, Exemplars, FrequentTokens, LogDet, SlidingSummary, TimeWindow
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.settings import Settings
 from rollsieve.transforms import RollingSummary
 from support import reference, streams

@@ -14,8 +14,7 @@ from rollsieve.objectives.reach import ReachWithin
 from rollsieve.operators import feeder, timeline
 from rollsieve.operators.config import OperatorConfig
 from rollsieve.operators.packing import buffer
-from rollsieve.operators.packing.packer import EventColumns, Problems, pack
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import EventColumns, Fields, Problems, pack
 from rollsieve.settings import Settings
 from rollsieve.transforms import RollingSummary
 from support.audiences import clicks

@@ -5,8 +5,7 @@ import random
 import pytest
 from apache_beam.coders import BytesCoder, TupleCoder, VarIntCoder
 
-from rollsieve.transforms.kafka.position import Position
-from rollsieve.transforms.kafka.resharing import is_whole, reshared, saved_readers
+from rollsieve.transforms.kafka.position import Position, is_whole, reshared, saved_readers
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.on_portable import shares_on_flink
 from rollsieve.transforms.live.watermark import Partition, WatermarkEstimator

@@ -12,7 +12,7 @@ import pytest
 from rollsieve import CountWindow, FrequentTokens, SlidingSummary, TimeWindow
 from rollsieve.operators.coders import SummaryCoder
 from rollsieve.operators.config import OperatorConfig
-from rollsieve.operators.packing.single_events import Fields
+from rollsieve.operators.packing.packer import Fields
 from rollsieve.pipelines import terminal
 from rollsieve.settings import Settings
 from rollsieve.transforms import RollingSummary, SummarizeRows, SummaryRows, records

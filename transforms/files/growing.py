@@ -17,11 +17,11 @@ import fastavro
 from apache_beam.io.filesystems import FileSystems
 
 from rollsieve.tables.formats.files import STANDARD, is_stream
+from rollsieve.times import wall_clock
 from rollsieve.transforms.files.file_systems import BeamFiles
 from rollsieve.transforms.files.staging import opened, writing_to
 from rollsieve.transforms.files.writing import Writer
 from rollsieve.transforms.live.messages import Outgoing
-from rollsieve.transforms.live.polling import wall_clock
 from rollsieve.transforms.live.publishing import Sink
 
 AVRO, GZIP = b"Obj\x01", b"\x1f\x8b"  # how such files begin

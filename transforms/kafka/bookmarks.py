@@ -15,8 +15,8 @@ import numpy as np
 from rollsieve.encoding import plain
 from rollsieve.times import UNTIMED
 from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
+from rollsieve.transforms.kafka.fetcher import Survey
 from rollsieve.transforms.kafka.position import Position
-from rollsieve.transforms.kafka.survey import Survey
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.messages import BrokerError
 from rollsieve.transforms.live.polling import Horizon

@@ -195,9 +195,8 @@ class KafkaSink(Sink):
         for message in messages:
             key, value, headers = message
             try:
-                producer.produce(
-                    self._topic.name, value, key, headers=dict(headers), on_delivery=functools.partial(note, message)
-                )
+                on_delivery = functools.partial(note, message)
+                producer.produce(self._topic.name, value, key, headers=dict(headers), on_delivery=on_delivery)
             except library().KafkaException as error:
                 note(message, error.args[0])
         while len(outcomes) < len(messages):

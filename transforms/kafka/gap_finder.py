@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 
 from rollsieve.times import UNTIMED
 from rollsieve.transforms.kafka.client import KafkaTopic, library
-from rollsieve.transforms.kafka.messages import KafkaMessages
+from rollsieve.transforms.kafka.fetcher import KafkaMessages, Survey
 from rollsieve.transforms.kafka.position import Position
-from rollsieve.transforms.kafka.survey import Survey
 from rollsieve.transforms.live.gaps import Gap, describe_deleted
 from rollsieve.transforms.live.messages import BrokerError, DeadLetter
 from rollsieve.transforms.live.polling import Horizon
@@ -117,9 +116,8 @@ class GapFinder:
             return []
         report, self._unreported = describe_deleted(self._unreported), []
         if self._stops and self._overtaken:
-            raise BrokerError(
-                f"{self._topic}: {report}. Start without the saved state, or pass --accept-gaps for partial windows."
-            )
+            advice = "Start without the saved state, or pass --accept-gaps for partial windows."
+            raise BrokerError(f"{self._topic}: {report}. {advice}")
         _LOGGER.warning("%s: %s", self._topic, report)
         return [DeadLetter(self._topic.name, report, None, None)]
 

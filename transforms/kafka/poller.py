@@ -10,27 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rollsieve.times import UNTIMED, parse_duration
+from rollsieve.times import UNTIMED, parse_duration, wall_clock
 from rollsieve.transforms.kafka.bookmarks import Bookmarker, BookmarkPlace, Group
 from rollsieve.transforms.kafka.client import TIMEOUT_SECONDS, KafkaTopic, library
-from rollsieve.transforms.kafka.fetcher import Fetcher
+from rollsieve.transforms.kafka.fetcher import Fetcher, KafkaMessages, Survey
 from rollsieve.transforms.kafka.gap_finder import GapFinder, refuse_unknown_gaps
-from rollsieve.transforms.kafka.messages import KafkaMessages
 from rollsieve.transforms.kafka.position import Position
-from rollsieve.transforms.kafka.survey import Survey
+from rollsieve.transforms.live import polling
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.messages import BrokerError
-from rollsieve.transforms.live.polling import (
-    SAMPLE_FEWEST,
-    SAMPLE_MOST,
-    Delivery,
-    InferringDecoder,
-    ReaderSpec,
-    ResumablePoller,
-    SampleWait,
-    deliver,
-    wall_clock,
-)
+from rollsieve.transforms.live.polling import Delivery, InferringDecoder, ReaderSpec, ResumablePoller, deliver
 from rollsieve.transforms.live.watermark import LOOKBACK, Times, WatermarkEstimator, times_of
 from rollsieve.windows import whole_number
 
@@ -91,7 +80,7 @@ class KafkaPoller(ResumablePoller):
 
         self._ends: dict[int, int] = {}  # of all partitions, at the last check
         self._blocked: dict[int, int] = {}  # since when a partition has had more than can be read
-        self._wait = SampleWait(spec.patience)
+        self._wait = polling.SampleWait(spec.patience)
         self._outage_since: int | None = None
         self._next_check = self._next_glimpse = self._next_commit = self._trusted_from = 0
         self._message_size = 100
@@ -230,14 +219,12 @@ class KafkaPoller(ResumablePoller):
         self._gap_finder.holes.note_ends(ends, now)
         self._at.backlog = (self.lag() or 0) * self._message_size
         offsets = self._at.offsets
-        blocked = [
-            number for number, at in self._fetcher.stalled.items() if at == offsets[number] < ends.get(number, 0)
-        ]
+        stalled = self._fetcher.stalled
+        blocked = [number for number, at in stalled.items() if at == offsets[number] < ends.get(number, 0)]
         self._blocked = {number: self._blocked.get(number, now) for number in blocked}
         if now >= self._trusted_from and not self._sampling:
-            self._estimator.check(
-                offsets, [number for number in offsets if offsets[number] >= ends.get(number, 0)], now
-            )
+            drained = [number for number in offsets if offsets[number] >= ends.get(number, 0)]
+            self._estimator.check(offsets, drained, now)
         if self._spec.consumer_group and now >= self._next_commit:
             self._groups[self._spec.consumer_group].commit(offsets)
             self._next_commit = now + COMMIT_EVERY
@@ -281,7 +268,7 @@ class KafkaPoller(ResumablePoller):
         others = [number for number in ends if number not in self._at.offsets]
         firsts = self._fetcher.start_offsets(others, self._spec.start) | self._at.offsets
         spans = {number: (first, ends[number]) for number, first in firsts.items() if first < ends[number]}
-        sample = self._survey.peek(spans, most=max(SAMPLE_MOST // (len(spans) or 1), SAMPLE_FEWEST))
+        sample = self._survey.peek(spans, most=max(polling.SAMPLE_MOST // (len(spans) or 1), polling.SAMPLE_FEWEST))
         self._sampling = not self._wait.is_over(self._decoder, sample, now)
 
     def _reread_early(self, needed: int) -> None:

@@ -46,9 +46,8 @@ def describe_deleted(gaps: Sequence[Gap]) -> str:
     if expired := places(compacted=False):
         causes.append(f"the broker has deleted messages that this job has not read, at offsets {expired}")
     if holes := places(compacted=True):
-        causes.append(
-            f"the topic is compacted, and has lost messages that this job has not read, among offsets {holes}"
-        )
+        lost = "the topic is compacted, and has lost messages that this job has not read"
+        causes.append(f"{lost}, among offsets {holes}")
     causes += [
         f"partition {gap.partition} was truncated or made anew after this job had reached offset {gap.first}, "
         f"so messages may be lost. Reading goes on at {gap.end}"

@@ -17,8 +17,7 @@ from apache_beam.utils.timestamp import Timestamp
 
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.transforms import beam_internals
-from rollsieve.transforms.live.polling import Poller
-from rollsieve.transforms.live.progress import post_progress
+from rollsieve.transforms.live.polling import Poller, post_progress
 
 POLL_SECONDS = 0.05  # the engine has one thread, and timers wait while it polls
 

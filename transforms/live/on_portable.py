@@ -27,8 +27,7 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration
 from rollsieve.operators.outputs import timestamp_of
 from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.messages import missing_extra
-from rollsieve.transforms.live.polling import Delivery, ResumablePoller
-from rollsieve.transforms.live.progress import post_progress
+from rollsieve.transforms.live.polling import Delivery, ResumablePoller, post_progress
 
 START, DONE = b"start", b"done"
 # Runners learn the watermark only when a turn ends, but pause between two turns.

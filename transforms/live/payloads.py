@@ -71,9 +71,8 @@ class Avro:
             raise ValueError("the schema registry has settings but no URL")
         self._registry = Registry(registry, registry_config or {}, read_json) if registry else None
         try:
-            self._schema = (
-                None if schema is None else json.dumps(schema if isinstance(schema, Mapping) else _load(schema))
-            )
+            parsed = schema if schema is None or isinstance(schema, Mapping) else _load(schema)
+            self._schema = None if schema is None else json.dumps(parsed)
             if self._schema is not None:
                 _reader(self._schema)
         except (OSError, ValueError, TypeError, KeyError, fastavro.schema.SchemaParseException) as error:

@@ -1,20 +1,21 @@
 """What an engine needs of a topic, whichever the engine and the topic."""
 
 import gc
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from apache_beam.metrics import Metrics
 from numpy.typing import NDArray
 
-from rollsieve.times import UNTIMED, format_millis
+from rollsieve.operators.outputs import NAMESPACE
+from rollsieve.times import EARLIEST, UNTIMED, format_millis, wall_clock
 from rollsieve.transforms.live.gaps import Gap
 from rollsieve.transforms.live.messages import DeadLetter, Message, Messages
-from rollsieve.transforms.live.status import BOARD
+from rollsieve.transforms.live.status import BOARD, ReaderStatus
 from rollsieve.transforms.live.watermark import Times, times_of
 from rollsieve.windows import Grid
 
@@ -164,10 +165,6 @@ class ResumablePoller(Poller):
         return False
 
 
-def wall_clock() -> int:
-    return time.time_ns() // 1_000_000
-
-
 def deliver(
     messages: Sequence[Message], decoder: MessageDecoder, topic: str, late_before: int | Times = UNTIMED
 ) -> tuple[Delivery, Times]:
@@ -201,3 +198,14 @@ def collector_paused(worthwhile: bool) -> Iterator[None]:
     finally:
         if pausing:
             gc.enable()
+
+
+def post_progress(poller: Poller, reader: tuple[Hashable, int]) -> None:
+    """`reader` is the source and the reader's number in it. A gauge keeps one value, so each reader has its own."""
+    status = ReaderStatus(poller.watermark(), poller.lag(), poller.obstacle(), tuple(poller.gaps()))
+    BOARD.post(reader, status)
+    suffix = f"_{reader[1]}" if reader[1] else ""
+    if status.lag is not None:
+        Metrics.gauge(NAMESPACE, f"lag{suffix}").set(status.lag)
+    if status.watermark >= EARLIEST:
+        Metrics.gauge(NAMESPACE, f"watermark_delay_ms{suffix}").set(wall_clock() - status.watermark)

@@ -21,12 +21,12 @@ from rollsieve.operators.outputs import NAMESPACE, MultiOutputFn
 from rollsieve.tables.decode.dates import TimeFormat
 from rollsieve.tables.decode.time_arrays import DOUBTFUL, column_of, millis_of
 from rollsieve.tables.formats.messages import filled
-from rollsieve.times import Duration, parse_duration, to_millis
+from rollsieve.times import Duration, parse_duration, to_millis, wall_clock
 from rollsieve.transforms import beam_internals
 from rollsieve.transforms.engine import Engine
 from rollsieve.transforms.live.messages import BrokerError, DeadLetter, Message, Messages
 from rollsieve.transforms.live.payloads import Avro, Json, PayloadFormat
-from rollsieve.transforms.live.polling import Decoded, Delivery, MessageDecoder, ReaderSpec, wall_clock
+from rollsieve.transforms.live.polling import Decoded, Delivery, MessageDecoder, ReaderSpec
 
 DEAD_LETTERS = "dead_letters"
 EARLIEST, LATEST = "earliest", "latest"

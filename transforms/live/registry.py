@@ -17,14 +17,7 @@ REMEMBERED = 1024  # schemas, and as many that are missing
 # A replica may lack a new schema for a while. Stray bytes name many that never come, so not each is waited for.
 PAUSES, WAIT_EVERY, MISSING_SECONDS = (0.25, 0.5, 1, 2), 30, 2
 _LOGIN = "basic.auth.user.info"
-_NUMBERS = (
-    "timeout",
-    "cache.capacity",
-    "cache.latest.ttl.sec",
-    "max.retries",
-    "retries.wait.ms",
-    "retries.max.wait.ms",
-)
+_NUMBERS = "timeout cache.capacity cache.latest.ttl.sec max.retries retries.wait.ms retries.max.wait.ms"
 
 Reader = Callable[[bytes], Any]
 
@@ -140,7 +133,7 @@ class Registry:
         given = {name: expanded(value) if isinstance(value, str) else value for name, value in self._config.items()}
         given.pop("basic.auth.credentials.source", None)  # in every Java client's settings, and implied here
         try:
-            numbers = {name: float(given[name]) for name in _NUMBERS if isinstance(given.get(name), str)}
+            numbers = {name: float(given[name]) for name in _NUMBERS.split() if isinstance(given.get(name), str)}
             return SchemaRegistryClient({"timeout": TIMEOUT_SECONDS, **login, **given, **numbers, "url": url})
         except (ValueError, TypeError, OSError) as error:
             cause = str(error)

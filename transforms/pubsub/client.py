@@ -109,9 +109,8 @@ class Subscription:
         name = f"{topic.rpartition('/topics/')[0]}/subscriptions/rollsieve-{uuid.uuid4().hex}"
         day = {"seconds": 86_400}  # for when `close` is never called
         policy = {"expiration_policy": {"ttl": day}, "message_retention_duration": day}
-        self._client.create_subscription(
-            {"name": name, "topic": topic, "ack_deadline_seconds": LEASE_SECONDS, **policy}
-        )
+        subscription = {"name": name, "topic": topic, "ack_deadline_seconds": LEASE_SECONDS, **policy}
+        self._client.create_subscription(subscription)
         return name
 
     def pull(self) -> tuple[list[Message], list[str]]:

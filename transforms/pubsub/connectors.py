@@ -143,11 +143,10 @@ class Pool(beam.PTransform[Any, Any]):
 
     def expand(self, elements: PCollection[Any]) -> Any:
         kind: Any = elements.element_type
+        full_or_old = trigger.AfterAny(trigger.AfterCount(self._size), trigger.AfterProcessingTime(POOL_SECONDS))
         buffering = beam.WindowInto(
             GlobalWindows(),
-            trigger=trigger.Repeatedly(
-                trigger.AfterAny(trigger.AfterCount(self._size), trigger.AfterProcessingTime(POOL_SECONDS))
-            ),
+            trigger=trigger.Repeatedly(full_or_old),
             accumulation_mode=trigger.AccumulationMode.DISCARDING,
             timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST,
         )

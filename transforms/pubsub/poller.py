@@ -12,17 +12,9 @@ import threading
 from collections import OrderedDict, deque
 from typing import NamedTuple
 
-from rollsieve.times import UNTIMED
+from rollsieve.times import UNTIMED, wall_clock
 from rollsieve.transforms.live.messages import Message
-from rollsieve.transforms.live.polling import (
-    Delivery,
-    InferringDecoder,
-    Poller,
-    ReaderSpec,
-    SampleWait,
-    deliver,
-    wall_clock,
-)
+from rollsieve.transforms.live.polling import Delivery, InferringDecoder, Poller, ReaderSpec, SampleWait, deliver
 from rollsieve.transforms.live.watermark import Times, WatermarkEstimator
 from rollsieve.transforms.pubsub.client import Subscription
 
