@@ -25,29 +25,29 @@ class _Reading:
     has_failed: bool = False
 
 
-_READINGS: dict[str, _Reading] = {}  # by path. They are the process's, since some runners make a DoFn for each bundle.
+# By path, or else by hashes. They are the process's, since some runners unpickle a DoFn for each bundle.
+_READINGS: dict[str | bytes, _Reading] = {}
 
 
 @dataclass(frozen=True)
 class Exclusion:
-    """`at_launch` is in force until a worker has read the `path`, if there is one."""
+    """The launch's `hashes` hold until a worker has read any `path`. An `Excluded` would be slow to unpickle."""
 
-    at_launch: Excluded
+    hashes: bytes
     path: str | None = None
 
     @classmethod
     def of(cls, exclude: Exclude) -> "Exclusion":
         if not isinstance(exclude, str | os.PathLike):
-            return cls(Excluded.of(exclude))
+            return cls(Excluded.of(exclude).hashes)
         path = name if "://" in (name := os.fspath(exclude)) else os.path.abspath(name)
         _READINGS[path] = _Reading(excluded := _read(path), time.monotonic() + REREAD_EVERY)
-        return cls(excluded, path)
+        return cls(excluded.hashes, path)
 
     def current(self) -> Excluded:
-        if self.path is None:
-            return self.at_launch
-        reading = _READINGS.setdefault(self.path, _Reading(self.at_launch))
-        if (now := time.monotonic()) >= reading.next_at:
+        if (reading := _READINGS.get(name := self.path or self.hashes)) is None:
+            reading = _READINGS[name] = _Reading(Excluded(self.hashes))
+        if self.path and (now := time.monotonic()) >= reading.next_at:
             reading.next_at = now + REREAD_EVERY
             try:
                 if (excluded := _read(self.path)).hashes != reading.excluded.hashes:
