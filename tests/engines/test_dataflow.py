@@ -71,6 +71,13 @@ def test_a_live_job_translates_with_the_package_staged_and_no_secret_in_it(kind,
     assert kind == "pubsub" or sink_of(graph)._topic.config == (("sasl.password", "${KAFKA_PASSWORD}"),)
 
 
+def test_views_translate_with_their_digest_in_each_stateful_step(monkeypatch, tmp_path):
+    (job := tmp_path / "job").write_text('view = [{name = "a", where = "x=1"}, {name = "b", k = 3}]')
+    flags = ["sets", *TOPICS["pubsub"], "--window=1h", "--time-attribute=time", f"--config={job}", *DRY_RUN]
+    names = [step.unique_name for step in translated(monkeypatch, lambda: main(flags)).components.transforms.values()]
+    assert sorted(re.findall(r"View (\w) of [0-9a-f]{8}/.*\(SummarizeFn\)", "\n".join(names))) == ["a", "b"]
+
+
 def run_script(name, monkeypatch, *arguments):
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     with pytest.raises(SystemExit) as exit:

@@ -125,6 +125,25 @@ def test_every_window_comes_once_and_its_changes_are_true(kafka, tmp_path, outpu
     job.check()
 
 
+def test_views_with_other_slides_each_carry_on_across_kills(kafka, tmp_path):
+    views = {"fast": (30, 10), "slow": (120, 40), "tumbling": (50, 50)}
+    tables = (
+        f'[[view]]\nname = "{name}"\nwindow = "{size}s"\nslide = "{step}s"\n' for name, (size, step) in views.items()
+    )
+    (tmp_path / "views.toml").write_text("".join(tables))
+    job = Restarted(kafka, tmp_path, "topic", "--config=views.toml", "--steady=0.2")
+    for until in STOPS:
+        job.run(until)
+    for name, (size, slide) in views.items():
+        ends = ((key, end) for key, at in job.sent for end in range(at // slide * slide + slide, at + size + 1, slide))
+        events, summaries = Counter(ends), [each for each in job.summaries() if each["view"] == name]
+        due = {(key, end + later) for key, end in events for later in (0, slide) if end + later <= STOPS[-1]}
+        assert sorted((each["key"], end_of(each), each["events"]) for each in summaries) == sorted(
+            (*each, events[each]) for each in due
+        )
+        check_changes(summaries)
+
+
 @pytest.mark.parametrize("output", ["topic", "out.jsonl.gz", "out.avro"])
 def test_a_job_that_was_killed_while_it_published_neither_repeats_nor_omits(kafka, tmp_path, output):
     job = Restarted(kafka, tmp_path, output, "--steady=0.2")
