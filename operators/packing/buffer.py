@@ -28,7 +28,7 @@ class Buffer:
         self._batches: list[Batch] = []
         self._key_numbers: list[NDArray[np.int64]] = []
         self._thinned: list[tuple[int, Batch]] = []  # the sorted groups, while nothing has been added to them
-        self._size, self._limit = 0, BUFFER_SIZE
+        self._size, self._limit = 0, BUFFER_SIZE // (2 if config.settings.pools_users else 1)  # its events are tiny
         self.full = False
 
     def add(self, events: PackedEvents) -> None:

@@ -146,6 +146,8 @@ def _of_counts(counts: NDArray[np.int64], unit: str | None) -> Millis:
         seconds = counts / UNITS[unit]
         exact = (counts >= 0) & (counts < 2**53) & (seconds < 2**32)
         return np.where(exact, np.rint(np.where(exact, seconds, 0) * 1e6).astype(np.int64) // 1000, DOUBTFUL)
+    if len(counts) and 10**11 <= counts.min() <= counts.max() < 10**13:  # all are milliseconds
+        return counts.copy()
     # What has 8 or 14 digits could be a date.
     sizes = [counts < 0, counts < 10**7, counts < 10**8, counts < 10**11, counts < 10**13, counts < 10**14]
     choices: list[Any] = [DOUBTFUL, counts * 1000, DOUBTFUL, counts * 1000, counts, DOUBTFUL]
